@@ -1,0 +1,2 @@
+export * as ComExampleCreateNote from "./types/com/example/createNote.ts";
+export * as ComExampleGreet from "./types/com/example/greet.ts";

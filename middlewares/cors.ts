@@ -1,0 +1,109 @@
+import {
+  editHeaders,
+  type FetchMiddleware,
+  type LightCall,
+  lightMiddleware,
+  type ReplyHeaders,
+} from 'xrpc-router';
+
+export interface CORSOptions {
+  /** The origins whose pages may call, such as `https://app.example`. Default: every origin. */
+  origins?: readonly string[] | ((origin: string) => boolean) | undefined;
+  /** Lets pages send cookies. It needs `origins` to be a list. Default: `false`. */
+  credentials?: boolean | undefined;
+  /** Reply headers that pages may read, besides the auth, DPoP, rate-limit and `atproto-*` ones. */
+  exposedHeaders?: readonly string[] | undefined;
+  /** Request headers that every preflight allows, besides those that it asks for. */
+  allowedHeaders?: readonly string[] | undefined;
+  /** NSID prefixes whose methods get no CORS headers. */
+  exclude?: readonly string[] | undefined;
+  /** Lets public pages call a service on a private network. Default: `false`. */
+  allowPrivateNetwork?: boolean | undefined;
+  /** How long a browser may remember a preflight. Default: 86,400. */
+  maxAgeSeconds?: number | undefined;
+}
+
+const EXPOSED = /^(?:atproto-|ratelimit|www-authenticate$|dpop-nonce$|retry-after$)/;
+const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
+
+/** Adds names to a header that holds a list, keeping those that it has. */
+function addToList(headers: ReplyHeaders, header: string, names: readonly string[]): void {
+  const listed =
+    headers
+      .get(header)
+      ?.split(',')
+      .map((name) => name.trim()) ?? [];
+  const missing = names.filter((name) => !listed.some((other) => other.toLowerCase() === name.toLowerCase()));
+  if (missing.length > 0) headers.set(header, [...listed, ...missing].join(', '));
+}
+
+function originTest({ origins, credentials }: CORSOptions): ((origin: string) => boolean) | undefined {
+  if (credentials && !Array.isArray(origins)) {
+    throw new TypeError(
+      'cors: credentials need a list of origins, or any site could act as a signed-in user',
+    );
+  }
+  if (origins === undefined || typeof origins === 'function') return origins;
+
+  const odd = origins.find((origin) => !/^[a-z][a-z\d+.-]*:\/\/[^/?#*\sA-Z]+$/.test(origin));
+  if (odd !== undefined) {
+    throw new TypeError(
+      `cors: "${odd}" is not an origin. Write it as https://app.example, in lower case with no path`,
+    );
+  }
+  return (origin) => origins.includes(origin);
+}
+
+/** Lets pages on other origins call the service. Put it first, so that every reply passes through it. */
+export function cors(options: CORSOptions = {}): FetchMiddleware {
+  const { credentials, allowedHeaders = [], allowPrivateNetwork, maxAgeSeconds = 86_400 } = options;
+  const allowsOrigin = originTest(options);
+  const alsoExposed = new Set(options.exposedHeaders?.map((name) => name.toLowerCase()));
+  const excluded = options.exclude?.map((prefix) => `/xrpc/${prefix}`.toLowerCase()) ?? [];
+
+  /** Returns whether the caller's origin is allowed. */
+  const allowOrigin = (call: LightCall, headers: ReplyHeaders): boolean => {
+    let origin: string | null = '*';
+    if (allowsOrigin) {
+      addToList(headers, 'vary', ['Origin']);
+      origin = call.header('origin');
+      if (origin === null || !allowsOrigin(origin)) return false;
+    }
+    headers.set('access-control-allow-origin', origin);
+    if (credentials) headers.set('access-control-allow-credentials', 'true');
+    return true;
+  };
+
+  const preflight = (call: LightCall): Response => {
+    const headers = new Headers({ vary: 'Access-Control-Request-Headers' });
+    if (allowOrigin(call, headers)) {
+      // By name, because a `*` here does not cover Authorization.
+      const asked = call.header('access-control-request-headers')?.split(',') ?? [];
+      const names = asked.map((name) => name.trim()).filter((name) => HEADER_NAME.test(name));
+      addToList(headers, 'access-control-allow-headers', names);
+      addToList(headers, 'access-control-allow-headers', allowedHeaders);
+      headers.set('access-control-allow-methods', 'GET, HEAD, POST');
+      headers.set('access-control-max-age', String(maxAgeSeconds));
+      if (allowPrivateNetwork && call.header('access-control-request-private-network') === 'true') {
+        headers.set('access-control-allow-private-network', 'true');
+      }
+    }
+    return new Response(null, { status: 204, headers });
+  };
+
+  const expose = (headers: ReplyHeaders): void => {
+    let names: string[] | undefined;
+    for (const name of headers.keys()) {
+      if (EXPOSED.test(name) || alsoExposed.has(name)) (names ??= []).push(name);
+    }
+    if (names) addToList(headers, 'access-control-expose-headers', names);
+  };
+
+  return lightMiddleware(async (call, next) => {
+    if (excluded.some((prefix) => call.path.toLowerCase().startsWith(prefix))) return next();
+    if (call.method === 'OPTIONS') return preflight(call);
+    return editHeaders(await next(), (headers) => {
+      if (allowOrigin(call, headers)) expose(headers);
+    });
+  });
+}

@@ -1,0 +1,78 @@
+import type { Nsid } from '@atcute/lexicons';
+
+import type { Entry } from './entry.ts';
+import type { XRPCError } from './errors.ts';
+import type { Connection } from './handler-types.ts';
+import type { Route } from './route.ts';
+
+/** A stage of the router and all that lies inside it. Never rejects: a failure is already a reply. */
+export type Step = (call: Call) => Promise<Response>;
+
+/** The calls whose `Request` user code has been given, so that a `Request` can lead back to its call. */
+export const callsByRequest: WeakMap<Request, Call> = new WeakMap();
+
+/**
+ * What the pipeline knows of a request. A transport fills it from a `Request` or from its own objects, and
+ * builds what is costly (`request`, `signal`, `connection`) only when someone asks.
+ */
+export abstract class Call {
+  readonly method: string;
+  readonly path: string;
+  /** The query string, without its `?`. */
+  readonly query: string;
+
+  entry: Entry | undefined;
+  route: Route | undefined;
+  /** Why a streamed body was cut off, once it has been. */
+  bodyError: XRPCError | undefined;
+
+  #connection: Connection | undefined;
+  #substitute: Request | undefined;
+
+  constructor(method: string, target: string) {
+    const hash = target.indexOf('#');
+    if (hash !== -1) target = target.slice(0, hash);
+    const mark = target.indexOf('?');
+
+    this.method = method;
+    this.path = mark === -1 ? target : target.slice(0, mark);
+    this.query = mark === -1 ? '' : target.slice(mark + 1);
+  }
+
+  get nsid(): Nsid | undefined {
+    return this.route?.schema.nsid;
+  }
+
+  get connection(): Connection {
+    // A server that listens on IPv6 sees an IPv4 client as `::ffff:192.0.2.1`.
+    return (this.#connection ??= { remoteAddr: this.remoteAddress()?.replace(/^::ffff:(?=\d+\.)/, '') });
+  }
+
+  set connection(connection: Connection) {
+    this.#connection = connection;
+  }
+
+  /** The request for user code. The pipeline replaces it when it puts a guard on the body. */
+  get request(): Request {
+    return this.#substitute ?? this.ownRequest();
+  }
+
+  set request(request: Request) {
+    this.#substitute = request;
+    callsByRequest.set(request, this);
+  }
+
+  abstract readonly signal: AbortSignal;
+  /** Whether the client left before its reply was complete. */
+  abstract readonly disconnected: boolean;
+  /** Whether a server parsed this request, so that its body cannot be longer than its `Content-Length`. */
+  abstract readonly framed: boolean;
+
+  /** `name` is in lower case. */
+  abstract header(name: string): string | null;
+  /** The body as sent, or `undefined` as soon as it is longer than `maxBytes`. `request` keeps its body. */
+  abstract read(maxBytes: number): Promise<Uint8Array | undefined>;
+
+  protected abstract ownRequest(): Request;
+  protected abstract remoteAddress(): string | undefined;
+}

@@ -1,0 +1,33 @@
+import type { Call } from './call.ts';
+import type { AuthContext } from './handler-types.ts';
+
+/**
+ * `request`, `signal` and `connection` are costly and seldom read, so they are getters. They are own
+ * properties so that spreading a context keeps them.
+ */
+class Context {
+  readonly #call: Call;
+
+  static readonly #lazy = (['request', 'signal', 'connection'] as const).map((name) => {
+    const descriptor: PropertyDescriptor & ThisType<Context> = {
+      enumerable: true,
+      get() {
+        return this.#call[name];
+      },
+    };
+    return { name, descriptor };
+  });
+
+  constructor(call: Call) {
+    this.#call = call;
+    for (const { name, descriptor } of Context.#lazy) Object.defineProperty(this, name, descriptor);
+  }
+}
+
+export function authContext(call: Call, params: unknown): AuthContext {
+  return Object.assign(new Context(call), { params, nsid: call.nsid }) as unknown as AuthContext;
+}
+
+export function handlerContext(call: Call, params: unknown, credentials: unknown, input?: unknown): object {
+  return Object.assign(new Context(call), { params, input, credentials });
+}

@@ -1,0 +1,39 @@
+import type { Call, Step } from './call.ts';
+import { FetchCall } from './fetch-call.ts';
+import { type Route } from './route.ts';
+import { targetFault } from './http/target.ts';
+
+/** A router as a transport sees it. */
+export interface Entry {
+  /** The middlewares, and then the pipeline. */
+  readonly run: Step;
+  find(path: string): Route | undefined;
+  /** For a bug that comes to light when the reply is already on its way. */
+  report(error: unknown, call: Call): void;
+}
+
+export type FetchHandler = (request: Request, runtimeInfo?: unknown) => Promise<Response>;
+
+const entries = new WeakMap<object, Entry>();
+
+/** The router behind a `fetch` function, for a transport that has no `Request` to pass. */
+export function entryOf(handler: object): Entry | undefined {
+  return entries.get(handler);
+}
+
+export function enter(entry: Entry, call: Call): Promise<Response> {
+  call.entry = entry;
+  call.route = entry.find(call.path);
+  const fault = targetFault(call);
+  return fault ? Promise.resolve(fault.toResponse()) : entry.run(call);
+}
+
+export function fetchHandlerFor(entry: Entry): FetchHandler {
+  // No default value for `runtimeInfo`: some adapters pass it only if `length` says that it is wanted.
+  const handler: FetchHandler = async (request, runtimeInfo) => {
+    const call = new FetchCall(request, runtimeInfo);
+    return call.finish(await enter(entry, call));
+  };
+  entries.set(handler, entry);
+  return handler;
+}

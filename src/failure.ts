@@ -1,0 +1,69 @@
+import type { Call } from './call.ts';
+import { InternalServerError, XRPCError } from './errors.ts';
+import type { Promisable } from './handler-types.ts';
+import { adoptResponse } from './http/response.ts';
+import { isRefusal, SetupError } from './refusal.ts';
+
+export type ExceptionHandler = (error: unknown, request: Request) => Promisable<Response>;
+
+/** Told of a bug. `nsid` is the registered method that was called, if there is one. */
+export type ErrorObserver = (event: { error: unknown; request: Request; nsid?: string | undefined }) => void;
+
+export interface FailureOptions {
+  /**
+   * Makes the reply for a value that a handler, auth hook or middleware threw. The router's own refusals,
+   * such as invalid params, do not come here. Default: {@link defaultExceptionHandler}.
+   */
+  handleException?: ExceptionHandler | undefined;
+  /**
+   * Told of bugs: not of an `XRPCError`, a thrown `Response` or a client that left. It is not awaited and
+   * cannot change the reply. Default: log to the console.
+   */
+  onError?: ErrorObserver | undefined;
+}
+
+function defaultReply(error: unknown): Response {
+  if (error instanceof XRPCError) return error.toResponse();
+  if (error instanceof Response) return error;
+  return new InternalServerError().toResponse();
+}
+
+/** Sends an `XRPCError` or a `Response` as it is, and anything else as a 500 with no detail. */
+export const defaultExceptionHandler: ExceptionHandler = defaultReply;
+
+export function isBug(error: unknown): boolean {
+  return error instanceof SetupError || !(error instanceof XRPCError || error instanceof Response);
+}
+
+/** Tells an observer of a bug. Nothing that the observer does reaches the caller. */
+export function report(observer: ErrorObserver | undefined, error: unknown, call: Call): void {
+  if (observer === undefined) {
+    console.error('xrpc-router: unexpected error in %s', call.nsid ?? 'a request', error);
+    return;
+  }
+  const tell = async () => observer({ error, request: call.request, nsid: call.nsid });
+  tell().catch((failure: unknown) => {
+    console.error('xrpc-router: an error observer failed', failure, 'while being told of', error);
+  });
+}
+
+/** The one place where a thrown value becomes a reply. Never rejects. */
+export async function replyToFailure(
+  thrown: unknown,
+  call: Call,
+  options: FailureOptions,
+): Promise<Response> {
+  // Whoever read the body may have wrapped its error, as `fetch` does. The client needs the original.
+  const error = call.bodyError ?? thrown;
+  try {
+    if (isRefusal(error)) return error.toResponse();
+    if (isBug(error) && !call.disconnected) report(options.onError, error, call);
+    const reply = options.handleException
+      ? options.handleException(error, call.request)
+      : defaultReply(error);
+    return adoptResponse(await reply, 'handleException');
+  } catch (failure) {
+    if (failure !== error) report(options.onError, failure, call);
+    return new InternalServerError().toResponse();
+  }
+}

@@ -1,0 +1,120 @@
+import { platform } from '#platform';
+
+import { Call, callsByRequest } from './call.ts';
+import { assertUnread, brokenBody } from './http/body-faults.ts';
+import { chunksOf, collect, streamOf } from './http/chunks.ts';
+import { whileDraining } from './http/drain.ts';
+import { withoutBody } from './http/response.ts';
+
+/** Cuts the origin off a URL. Bun gives a bare path when the `Host` header is missing or unusable. */
+function targetOf(url: string): string {
+  if (url.startsWith('/')) return url;
+  const slash = url.indexOf('/', url.indexOf('//') + 2);
+  return slash === -1 ? '' : url.slice(slash);
+}
+
+/** A call that arrived as a `Request`: from a runtime, or from a middleware that passed on a new one. */
+export class FetchCall extends Call {
+  readonly runtimeInfo: unknown;
+  readonly framed: boolean;
+  /** The call that this one continues. It knows the client. */
+  readonly #outer: Call | undefined;
+  readonly #original: Request;
+  #shown: Request | undefined;
+  #body: Uint8Array | undefined;
+  #signal: AbortSignal | undefined;
+  #leave: (() => void) | undefined;
+  #wasReadWhole = false;
+  #replied = false;
+
+  constructor(request: Request, runtimeInfo: unknown, outer?: Call) {
+    super(request.method, targetOf(request.url));
+    const owner = callsByRequest.get(request);
+    this.#original = request;
+    this.#outer = outer ?? owner;
+    this.#shown = this.#outer && request;
+    this.runtimeInfo =
+      runtimeInfo ?? (this.#outer instanceof FetchCall ? this.#outer.runtimeInfo : undefined);
+    this.framed = this.#outer ? (owner?.framed ?? false) : runtimeInfo !== undefined;
+    if (outer) callsByRequest.set(request, this);
+  }
+
+  header(name: string): string | null {
+    return this.#original.headers.get(name);
+  }
+
+  get signal(): AbortSignal {
+    return (this.#signal ??= this.#createSignal());
+  }
+
+  get disconnected(): boolean {
+    return this.#outer?.disconnected || this.#original.signal.aborted;
+  }
+
+  async read(maxBytes: number): Promise<Uint8Array | undefined> {
+    assertUnread(this.#original);
+    // Code that holds the request may use it as a key, so it must stay the same object and stay readable.
+    const source = this.#shown ? this.#original.clone() : this.#original;
+    const length = this.framed ? this.header('content-length') : null;
+    try {
+      const body =
+        length !== null && Number(length) <= maxBytes
+          ? new Uint8Array(await source.arrayBuffer())
+          : await collect(chunksOf(source.body, source === this.#original), maxBytes);
+      this.#wasReadWhole = body !== undefined;
+      this.#body = body ?? new Uint8Array();
+      return body && body.length <= maxBytes ? body : undefined;
+    } catch (cause) {
+      throw brokenBody(cause);
+    }
+  }
+
+  /** Turns the outermost reply into what the runtime is given. */
+  finish(reply: Response): Response {
+    this.#replied = true;
+    if (this.method === 'HEAD') return withoutBody(reply);
+    const response = platform.toNative(reply);
+    if (response.status >= 400 && this.framed && !this.#wasReadWhole) {
+      const upload = this.#original.body;
+      if (upload && !upload.locked) return whileDraining(response, upload);
+    }
+    if (this.#leave === undefined || response.status === 101 || response.body === null) return response;
+    return new Response(streamOf(chunksOf(response.body), this.#leave), response);
+  }
+
+  protected ownRequest(): Request {
+    if (this.#shown === undefined) {
+      const original = this.#original;
+      const spent = this.#body !== undefined && original.bodyUsed;
+      this.#shown = spent
+        ? new Request(original, { method: this.method, body: this.#body as BodyInit })
+        : original;
+      callsByRequest.set(this.#shown, this);
+    }
+    return this.#shown;
+  }
+
+  protected remoteAddress(): string | undefined {
+    if (this.#outer) return this.#outer.connection.remoteAddr;
+    return platform.remoteAddress(this.#original, this.runtimeInfo);
+  }
+
+  #createSignal(): AbortSignal {
+    const own = this.#original.signal;
+    if (!platform.abortsAfterReply) {
+      const outer = this.#outer?.signal;
+      return outer && outer !== own ? AbortSignal.any([outer, own]) : own;
+    }
+    if (this.#outer) return this.#outer.signal;
+    if (!this.framed) return own;
+
+    // Here the runtime's signal means "the client left" only until the reply is handed over. After that,
+    // leaving shows as the cancelling of the reply's body.
+    const controller = new AbortController();
+    this.#leave = () => controller.abort();
+    const leaveEarly = () => this.#replied || controller.abort();
+    if (own.aborted) leaveEarly();
+    else own.addEventListener('abort', leaveEarly);
+    return controller.signal;
+  }
+}

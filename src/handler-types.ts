@@ -1,0 +1,108 @@
+import type { Nsid } from '@atcute/lexicons';
+import type {
+  InferOutput,
+  ObjectSchema,
+  XRPCBlobBodyParam,
+  XRPCBodyParam,
+  XRPCLexBodyParam,
+  XRPCProcedureMetadata,
+  XRPCQueryMetadata,
+  XRPCSubscriptionMetadata,
+} from '@atcute/lexicons/validations';
+
+import type { JSONResponse } from './http/json.ts';
+import type { BodyLimits } from './limits.ts';
+
+export type Promisable<T> = T | Promise<T>;
+
+/** The schema object of a query, a procedure or a subscription. */
+export type MethodSchema = XRPCQueryMetadata | XRPCProcedureMetadata | XRPCSubscriptionMetadata;
+
+/** A schema object, or the generated namespace that holds it. */
+export type Lexicon<TSchema> = TSchema | { readonly mainSchema: TSchema };
+
+export interface Connection {
+  /** The client's IP address, where the runtime tells it. */
+  readonly remoteAddr?: string | undefined;
+}
+
+type ParamsOf<TSchema extends MethodSchema> = TSchema['params'] extends ObjectSchema
+  ? InferOutput<TSchema['params']>
+  : Record<never, never>;
+
+interface CallContext<TParams> {
+  /** Validated, with the lexicon's defaults applied. */
+  readonly params: TParams;
+  readonly request: Request;
+  /** Aborts when the client leaves before its reply is complete. */
+  readonly signal: AbortSignal;
+  readonly connection: Connection;
+}
+
+export interface AuthContext<TParams = unknown> extends CallContext<TParams> {
+  /** The method being called, as its lexicon spells it. */
+  readonly nsid: Nsid;
+}
+
+/** Runs before the body is read. Returns the caller's credentials, or throws to refuse the call. */
+export interface AuthHook<TCredentials, TParams = unknown> {
+  (context: AuthContext<TParams>): Promisable<TCredentials>;
+}
+
+export interface HandlerContext<TSchema extends MethodSchema, TCredentials> extends CallContext<
+  ParamsOf<TSchema>
+> {
+  /** What the route's auth hook returned. */
+  readonly credentials: TCredentials;
+}
+
+export type InputOf<TInput extends XRPCBodyParam> = TInput extends XRPCLexBodyParam
+  ? { readonly input: InferOutput<TInput['schema']> }
+  : TInput extends XRPCBlobBodyParam
+    ? { readonly request: { readonly body: ReadableStream<Uint8Array> } }
+    : unknown;
+
+// `json()` infers the type of its argument from the `JSONResponse` member of this union.
+export type OutputOf<TOutput extends XRPCBodyParam> = TOutput extends null
+  ? Response | void
+  : TOutput extends XRPCLexBodyParam
+    ? Response | JSONResponse<InferOutput<TOutput['schema']>>
+    : Response;
+
+export type QueryContext<TQuery extends XRPCQueryMetadata, TCredentials = unknown> = HandlerContext<
+  TQuery,
+  TCredentials
+>;
+
+export type ProcedureContext<
+  TProcedure extends XRPCProcedureMetadata,
+  TCredentials = unknown,
+> = HandlerContext<TProcedure, TCredentials> & InputOf<TProcedure['input']>;
+
+export type QueryHandler<TQuery extends XRPCQueryMetadata, TCredentials = unknown> = (
+  context: QueryContext<TQuery, TCredentials>,
+) => Promisable<OutputOf<TQuery['output']>>;
+
+export type ProcedureHandler<TProcedure extends XRPCProcedureMetadata, TCredentials = unknown> = (
+  context: ProcedureContext<TProcedure, TCredentials>,
+) => Promisable<OutputOf<TProcedure['output']>>;
+
+export interface RouteConfig<TSchema extends MethodSchema, TCredentials> {
+  auth?: AuthHook<TCredentials, ParamsOf<TSchema>> | undefined;
+  /** Overrides the router's limits for this method. */
+  limits?: BodyLimits | undefined;
+}
+
+export interface QueryConfig<
+  TQuery extends XRPCQueryMetadata = XRPCQueryMetadata,
+  TCredentials = unknown,
+> extends RouteConfig<TQuery, TCredentials> {
+  handler: QueryHandler<TQuery, NoInfer<TCredentials>>;
+}
+
+export interface ProcedureConfig<
+  TProcedure extends XRPCProcedureMetadata = XRPCProcedureMetadata,
+  TCredentials = unknown,
+> extends RouteConfig<TProcedure, TCredentials> {
+  handler: ProcedureHandler<TProcedure, NoInfer<TCredentials>>;
+}

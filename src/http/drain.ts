@@ -1,0 +1,35 @@
+// Closing a socket that has unread bytes resets it, and the reset can overtake the reply. Some clients also
+// read nothing until they have sent everything. So the rest of a refused upload is read and thrown away.
+import { chunksOf, streamOf } from './chunks.ts';
+
+/** The longest that an upload is drained. */
+export const DRAIN_MS = 10_000;
+/** A client that has sent nothing for this long is waiting for the end of the reply. */
+const QUIET_MS = 250;
+
+/** Resolves when the upload ends or goes quiet. Reading goes on after the latter. */
+function drain(upload: ReadableStream<Uint8Array>): Promise<void> {
+  return new Promise((resolve) => {
+    const deadline = Date.now() + DRAIN_MS;
+    let quiet = setTimeout(resolve, QUIET_MS);
+    const read = async () => {
+      for await (const _chunk of chunksOf(upload)) {
+        clearTimeout(quiet);
+        quiet = setTimeout(resolve, QUIET_MS);
+        if (Date.now() > deadline) break;
+      }
+    };
+    const stop = () => (clearTimeout(quiet), resolve());
+    read().then(stop, stop);
+  });
+}
+
+/** Sends a reply at once, but ends it only when the upload is drained: its end lets the runtime hang up. */
+export function whileDraining(response: Response, upload: ReadableStream<Uint8Array>): Response {
+  const drained = drain(upload);
+  async function* body() {
+    yield* chunksOf(response.body);
+    await drained;
+  }
+  return new Response(streamOf(body()), response);
+}

@@ -1,0 +1,9 @@
+/** Percent-encodes all but printable ASCII, so that text can neither end a header nor be refused as one. */
+export function safeHeaderValue(value: string): string {
+  return value.replace(/[^\t -~]+/g, (run) => encodeURIComponent(run.toWellFormed()));
+}
+
+/** Reduces text to an HTTP token. */
+export function safeHeaderName(name: string): string {
+  return name.replace(/[^\w!#$%&'*+.^`|~-]/g, '-') || '-';
+}

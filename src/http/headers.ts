@@ -1,0 +1,39 @@
+import { platform } from '#platform';
+
+import { safeHeaderName, safeHeaderValue } from './header-text.ts';
+
+/** `HeadersInit`, spelled so that it needs no DOM types. */
+export type HeadersInput = NonNullable<ResponseInit['headers']>;
+
+/** The part of `Headers` that can be offered without building one. Names are in lower case. */
+export interface ReplyHeaders {
+  get(name: string): string | null;
+  set(name: string, value: string): void;
+  keys(): Iterable<string>;
+}
+
+/** Like `new Headers(input)`, but no name or value makes it throw. */
+export function safeHeaders(input: HeadersInput): Headers {
+  const headers = new Headers();
+  for (const [name, value] of Symbol.iterator in input ? input : Object.entries(input)) {
+    headers.append(safeHeaderName(name), safeHeaderValue(String(value)));
+  }
+  return headers;
+}
+
+/**
+ * Changes a reply's headers in the cheapest way that it allows, and returns the reply to send: a copy, if its
+ * headers are immutable. A 101 is left alone.
+ */
+export function editHeaders(response: Response, edit: (headers: ReplyHeaders) => void): Response {
+  if (response.status === 101) return response;
+  try {
+    edit(platform.headersOf(response));
+    return response;
+  } catch {
+    // Immutable headers show only by throwing. Any other error comes again below.
+    const copy = new Response(response.body, response);
+    edit(copy.headers);
+    return copy;
+  }
+}

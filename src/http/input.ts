@@ -1,0 +1,98 @@
+import type { XRPCBlobBodyParam, XRPCBodyParam, XRPCLexBodyParam } from '@atcute/lexicons/validations';
+
+import { platform } from '#platform';
+
+import type { Call } from '../call.ts';
+import type { XRPCError } from '../errors.ts';
+import type { Limits } from '../limits.ts';
+import { badRequest } from '../refusal.ts';
+import { validate } from '../validate.ts';
+import { assertUnread, bounded, brokenBody, tooLarge } from './body-faults.ts';
+import { type Chunks, chunksOf, collect, streamOf } from './chunks.ts';
+import { decode, parseCodings } from './content-encoding.ts';
+import { parseJsonBody } from './json-body.ts';
+import { charsetOf, essenceOf, mediaTypeMatcher } from './media-type.ts';
+
+/** Gives a procedure's `input`. For a binary body it gives nothing and guards `call.request` instead. */
+export type InputReader = (call: Call) => unknown;
+
+const JSON_TYPE = 'application/json';
+const UTF8_CHARSETS = ['utf-8', 'utf8', 'us-ascii'];
+
+export function compileInput(input: XRPCBodyParam, limits: Limits): InputReader {
+  if (input === null) return refuseBody;
+  return input.type === 'lex' ? jsonReader(input, limits) : binaryGuard(input, limits);
+}
+
+async function refuseBody(call: Call): Promise<void> {
+  if ((await call.read(0)) === undefined) throw badRequest('this method takes no input, but a body was sent');
+}
+
+function wrongType(actual: string | null, expected: readonly string[]): XRPCError {
+  return badRequest(`Content-Type must be ${expected.join(' or ')}, but it is ${actual || 'missing'}`);
+}
+
+function checkDeclaredLength(call: Call, maxBytes: number): string | null {
+  const length = call.header('content-length');
+  if (Number(length) > maxBytes) throw tooLarge(maxBytes);
+  return length;
+}
+
+function checkJsonType(type: string | null): void {
+  if (type === null || essenceOf(type) !== JSON_TYPE) throw wrongType(type, [JSON_TYPE]);
+  const charset = charsetOf(type);
+  if (charset !== undefined && !UTF8_CHARSETS.includes(charset)) {
+    throw badRequest(`the body must be UTF-8, but Content-Type declares the charset ${charset}`);
+  }
+}
+
+function invalidInput(fault: string): Error {
+  return badRequest(`invalid input: ${fault}`);
+}
+
+function jsonReader({ schema }: XRPCLexBodyParam, { jsonBytes, jsonDepth }: Limits): InputReader {
+  return async (call) => {
+    const type = call.header('content-type');
+    if (type !== JSON_TYPE) checkJsonType(type);
+    const codings = parseCodings(call.header('content-encoding'));
+    checkDeclaredLength(call, jsonBytes);
+
+    let body = await call.read(jsonBytes);
+    if (body && codings.length > 0) body = await collect(decode([body], codings, jsonBytes), jsonBytes);
+    if (body === undefined) throw tooLarge(jsonBytes);
+    return validate(schema, parseJsonBody(body, jsonDepth), invalidInput);
+  };
+}
+
+function binaryGuard({ encoding = [] }: XRPCBlobBodyParam, { blobBytes }: Limits): InputReader {
+  const accepts = mediaTypeMatcher(encoding);
+  return (call) => {
+    const type = call.header('content-type');
+    if (!accepts(type)) throw wrongType(type, encoding);
+    const codings = parseCodings(call.header('content-encoding'));
+    const length = checkDeclaredLength(call, blobBytes);
+
+    const { request } = call;
+    assertUnread(request);
+    // The server holds such a body to its declared length, which is within the limit.
+    const isSized = call.framed && length !== null && codings.length === 0;
+    if (isSized && request.body !== null && platform.abortsOnDroppedUpload) return;
+
+    const headers = new Headers(request.headers);
+    headers.delete('content-encoding');
+    if (codings.length > 0) headers.delete('content-length');
+    const chunks = decode(bounded(chunksOf(request.body, true), blobBytes, brokenBody), codings, blobBytes);
+    const stream = streamOf(recordFailure(chunks, call));
+    const body = (isSized && platform.withLength?.(stream, Number(length))) || stream;
+    const init = { method: call.method, headers, body, duplex: 'half' };
+    call.request = new Request(request, init);
+  };
+}
+
+async function* recordFailure(chunks: Chunks, call: Call): AsyncGenerator<Uint8Array> {
+  try {
+    yield* chunks;
+  } catch (error) {
+    throw (call.bodyError = brokenBody(error));
+  }
+}

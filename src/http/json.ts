@@ -1,0 +1,19 @@
+import { platform } from '#platform';
+
+import { safeHeaders } from './headers.ts';
+
+declare const bodyType: unique symbol;
+
+/** A `Response` whose type remembers what its JSON body holds. */
+export type JSONResponse<TData> = Response & { readonly [bodyType]: TData };
+
+/**
+ * Makes a JSON reply. Returned from a handler, `data` is checked against the lexicon's output when you
+ * compile. Characters that a header cannot hold are percent-encoded.
+ */
+export function json<TData>(data: NoInfer<TData>, init?: ResponseInit): JSONResponse<TData> {
+  if (init?.headers) {
+    init = { status: init.status, statusText: init.statusText, headers: safeHeaders(init.headers) };
+  }
+  return platform.json(data, init) as JSONResponse<TData>;
+}

@@ -1,0 +1,80 @@
+import type { BaseSchema, ObjectSchema } from '@atcute/lexicons/validations';
+
+import { badRequest } from '../refusal.ts';
+import { validate } from '../validate.ts';
+import { forEachPair } from './query-string.ts';
+
+export type ParamsReader = (query: string) => unknown;
+
+interface Field {
+  readonly name: string;
+  readonly repeats: boolean;
+  readonly parse: (text: string, name: string) => unknown;
+}
+
+/** The parts of a schema object that say what a parameter's text stands for. */
+interface FieldSchema extends BaseSchema {
+  wrapped?: FieldSchema;
+  item?: FieldSchema;
+  expected?: unknown;
+}
+
+const INTEGER = /^-?\d+$/;
+/** `dids[]` and `dids[0]`, as axios and qs write arrays. */
+const BRACKETS = /\[\d*\]$/;
+
+function parseInteger(text: string, name: string): number {
+  const value = Number(text);
+  if (INTEGER.test(text) && Number.isSafeInteger(value)) return value === 0 ? 0 : value;
+  throw badRequest(`invalid params: ${name} must be an integer, at most 2^53 - 1 in size`);
+}
+
+function parseBoolean(text: string, name: string): boolean {
+  const word = text.toLowerCase();
+  if (word === 'true' || word === 'false') return word === 'true';
+  throw badRequest(`invalid params: ${name} must be true or false`);
+}
+
+function compileField(name: string, schema: FieldSchema, repeats = false): Field {
+  if (schema.wrapped) return compileField(name, schema.wrapped, repeats);
+  if (schema.item) return compileField(name, schema.item, true);
+
+  // A constant or an enum shows its type only through its values.
+  const type = schema.expected === undefined ? schema.type : typeof [schema.expected].flat()[0];
+  const parse =
+    type === 'integer' || type === 'number' ? parseInteger : type === 'boolean' ? parseBoolean : String;
+  return { name, repeats, parse };
+}
+
+export function compileParams(schema: ObjectSchema | null): ParamsReader {
+  if (schema === null) return () => ({});
+  const fields = new Map(
+    Object.entries(schema.shape).map(([name, field]) => [name, compileField(name, field)]),
+  );
+
+  const findField = (key: string): Field | undefined => {
+    const field = fields.get(key);
+    if (field !== undefined || !key.endsWith(']')) return field;
+    const list = fields.get(key.replace(BRACKETS, ''));
+    return list?.repeats ? list : undefined;
+  };
+
+  return (query) => {
+    const params: Record<string, unknown> = {};
+    forEachPair(query, (key, text) => {
+      const field = findField(key);
+      if (field === undefined || text === '') return;
+
+      const { name } = field;
+      const value = field.parse(text, name);
+      if (!Object.hasOwn(params, name)) params[name] = field.repeats ? [value] : value;
+      else if (field.repeats) (params[name] as unknown[]).push(value);
+      else throw badRequest(`invalid params: ${name} takes one value but was given several`);
+    });
+    return validate(schema, params, invalidParams);
+  };
+}
+
+function invalidParams(fault: string): Error {
+  return badRequest(`invalid params: ${fault}`);
+}

@@ -1,0 +1,41 @@
+import { platform } from '#platform';
+
+const HOP_BY_HOP = ['connection', 'keep-alive', 'transfer-encoding'];
+
+/**
+ * Checks that user code returned a `Response`, and makes it fit to pass on. Those from `fetch` and
+ * `Response.redirect` have immutable headers, and the former describe a connection and an encoding that are gone.
+ */
+export function adoptResponse(value: unknown, source: string): Response {
+  if (!(value instanceof Response) || value.status === 0) {
+    throw new TypeError(`${source} must return a Response, such as json(…)`);
+  }
+  const { status, url } = value;
+  if (status === 101 || (url === '' && (status < 301 || status > 308))) return value;
+
+  const headers = new Headers(value.headers);
+  if (url !== '') {
+    for (const name of HOP_BY_HOP) headers.delete(name);
+    const codings = headers.get('content-encoding')?.toLowerCase().split(',');
+    if (codings?.every((coding) => platform.fetchDecodes.includes(coding.trim()))) {
+      headers.delete('content-encoding');
+      headers.delete('content-length');
+    }
+  }
+  return new Response(status === 204 || status === 304 ? null : value.body, {
+    status,
+    statusText: value.statusText,
+    headers,
+  });
+}
+
+/** Stops the producer of a body that nobody will read. */
+export function discardBody(response: Response): void {
+  response.body?.cancel().catch(() => {});
+}
+
+export function withoutBody(response: Response): Response {
+  const { status, statusText, headers } = response;
+  discardBody(response);
+  return new Response(null, { status, statusText, headers });
+}

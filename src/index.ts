@@ -1,0 +1,43 @@
+export {
+  AuthRequiredError,
+  type AuthRequiredErrorOptions,
+  ForbiddenError,
+  InternalServerError,
+  InvalidRequestError,
+  MethodNotImplementedError,
+  NotEnoughResourcesError,
+  PayloadTooLargeError,
+  RateLimitExceededError,
+  UpstreamFailureError,
+  UpstreamTimeoutError,
+  XRPCError,
+  type XRPCErrorOptions,
+} from './errors.ts';
+export { defaultExceptionHandler, type ErrorObserver, type ExceptionHandler } from './failure.ts';
+export type {
+  AuthContext,
+  AuthHook,
+  Connection,
+  MethodSchema,
+  ProcedureConfig,
+  ProcedureContext,
+  ProcedureHandler,
+  QueryConfig,
+  QueryContext,
+  QueryHandler,
+} from './handler-types.ts';
+export { editHeaders, type ReplyHeaders } from './http/headers.ts';
+export { json, type JSONResponse } from './http/json.ts';
+export { formatWWWAuthenticate, type WWWAuthenticateChallenge } from './http/www-authenticate.ts';
+export type { BodyLimits } from './limits.ts';
+export { type FetchMiddleware, getConnection, type LightCall, lightMiddleware } from './middleware.ts';
+export { defaultNotFoundHandler } from './not-found.ts';
+export type { HealthCheckHandler, NotFoundHandler, XRPCRouterOptions } from './router-options.ts';
+export { XRPCRouter } from './router.ts';
+export {
+  createXrpcHandler,
+  type XrpcHandler,
+  type XrpcHandlerOptions,
+  type XrpcProcedureHandlerOptions,
+  type XrpcQueryHandlerOptions,
+} from './xrpc-handler.ts';

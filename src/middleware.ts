@@ -1,0 +1,77 @@
+import type { Nsid } from '@atcute/lexicons';
+
+import { type Call, callsByRequest, type Step } from './call.ts';
+import { type FailureOptions, replyToFailure } from './failure.ts';
+import { FetchCall } from './fetch-call.ts';
+import type { Connection, Promisable } from './handler-types.ts';
+import { adoptResponse } from './http/response.ts';
+
+/** Wraps every request. `next` never rejects: a failure further in comes back as its reply. */
+export type FetchMiddleware = (
+  request: Request,
+  next: (request: Request) => Promise<Response>,
+) => Promise<Response>;
+
+/** What a light middleware sees of a request. */
+export interface LightCall {
+  readonly method: string;
+  /** The path as it was sent, without the query string. */
+  readonly path: string;
+  /** The registered method that the path names, as its lexicon spells it. */
+  readonly nsid: Nsid | undefined;
+  /** Assign to it to change what everything further in sees. */
+  connection: Connection;
+  /** Aborts when the client leaves before its reply is complete. */
+  readonly signal: AbortSignal;
+  /** The real request. On Node, reading this costs what a light middleware is there to save. */
+  readonly request: Request;
+  /** A request header. `name` must be in lower case. */
+  header(name: string): string | null;
+}
+
+type LightHandler = (call: LightCall, next: () => Promise<Response>) => Promisable<Response>;
+
+const lightHandlers = new WeakMap<FetchMiddleware, LightHandler>();
+
+/**
+ * Makes a middleware that works without a `Request`, which on Node is most of the cost of a call. Change the
+ * reply's headers with `editHeaders`. The result is also an ordinary middleware, for any caller.
+ */
+export function lightMiddleware(handler: LightHandler): FetchMiddleware {
+  const middleware: FetchMiddleware = async (request, next) =>
+    handler(callsByRequest.get(request) ?? new FetchCall(request, undefined), () => next(request));
+  lightHandlers.set(middleware, handler);
+  return middleware;
+}
+
+/** The connection of a request that the router gave to a middleware or a hook. */
+export function getConnection(request: Request): Connection {
+  return callsByRequest.get(request)?.connection ?? {};
+}
+
+function continueWith(request: Request, call: Call): Call {
+  if (request === call.request) return call;
+  const inner = new FetchCall(request, undefined, call);
+  inner.entry = call.entry;
+  inner.route = call.entry?.find(inner.path);
+  return inner;
+}
+
+export function chain(middlewares: readonly FetchMiddleware[], last: Step, options: FailureOptions): Step {
+  return middlewares.reduceRight((inner: Step, middleware): Step => {
+    if (typeof middleware !== 'function') {
+      throw new TypeError('a middleware must be a function of the form (request, next) => response');
+    }
+    const light = lightHandlers.get(middleware);
+    return async (call) => {
+      try {
+        const reply = light
+          ? light(call, () => inner(call))
+          : middleware(call.request, (request) => inner(continueWith(request, call)));
+        return adoptResponse(await reply, 'a middleware');
+      } catch (error) {
+        return replyToFailure(error, call, options);
+      }
+    };
+  }, last);
+}

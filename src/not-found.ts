@@ -1,0 +1,21 @@
+import { InvalidRequestError, MethodNotImplementedError, XRPCError } from './errors.ts';
+import { nsidOfPath, XRPC_PREFIX } from './route-table.ts';
+import type { NotFoundHandler } from './router-options.ts';
+
+export function notFound(path: string): Response {
+  if (!path.startsWith(XRPC_PREFIX)) {
+    const message = `no such path: methods are served at ${XRPC_PREFIX}<nsid>`;
+    return new XRPCError({ status: 404, error: 'NotFound', message }).toResponse();
+  }
+  const nsid = nsidOfPath(path);
+  const error =
+    nsid === undefined
+      ? new InvalidRequestError({
+          message: `the path must be ${XRPC_PREFIX} and an NSID, like com.example.act`,
+        })
+      : new MethodNotImplementedError({ message: `${nsid} is not implemented by this service` });
+  return error.toResponse();
+}
+
+/** 501 for a well-formed NSID, 400 for a malformed one, and 404 outside `/xrpc/`. */
+export const defaultNotFoundHandler: NotFoundHandler = (request) => notFound(new URL(request.url).pathname);

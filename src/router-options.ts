@@ -1,0 +1,19 @@
+import type { FailureOptions } from './failure.ts';
+import type { Promisable } from './handler-types.ts';
+import type { BodyLimits } from './limits.ts';
+import type { FetchMiddleware } from './middleware.ts';
+
+export type NotFoundHandler = (request: Request) => Promisable<Response>;
+export type HealthCheckHandler = (request: Request) => Promisable<Response>;
+
+export interface XRPCRouterOptions extends FailureOptions {
+  /** The first is the outermost. `use` appends to them. */
+  middlewares?: readonly FetchMiddleware[] | undefined;
+  /** Answers every request that names no registered method. Default: 501, 400 or 404, by the path. */
+  handleNotFound?: NotFoundHandler | undefined;
+  /** Answers `/xrpc/_health`. Default: the path is not served. */
+  handleHealthCheck?: HealthCheckHandler | undefined;
+  limits?: BodyLimits | undefined;
+  /** Checks what handlers send against the lexicon, and treats a mismatch as a bug. Default: `false`. */
+  validateOutput?: boolean | undefined;
+}

@@ -1,0 +1,110 @@
+import type { XRPCProcedureMetadata, XRPCQueryMetadata } from '@atcute/lexicons/validations';
+
+import type { Call, Step } from './call.ts';
+import { authContext, handlerContext } from './context.ts';
+import { type Entry, fetchHandlerFor } from './entry.ts';
+import { replyToFailure, report } from './failure.ts';
+import type { Lexicon, MethodSchema, ProcedureConfig, QueryConfig } from './handler-types.ts';
+import { adoptResponse } from './http/response.ts';
+import { DEFAULT_LIMITS, type Limits, withBounds } from './limits.ts';
+import { chain, type FetchMiddleware } from './middleware.ts';
+import { notFound } from './not-found.ts';
+import { badRequest } from './refusal.ts';
+import { RouteTable } from './route-table.ts';
+import { compileRoute, type Route, type RouteOptions } from './route.ts';
+import type { XRPCRouterOptions } from './router-options.ts';
+
+const HEALTH_PATH = /^\/xrpc\/_health\/?$/;
+
+/** Serves XRPC methods. Export it as the default on Bun, Deno and Workers, or pass it to `serve` on Node. */
+export class XRPCRouter {
+  readonly #options: XRPCRouterOptions;
+  readonly #limits: Limits;
+  readonly #routes = new RouteTable<Route>();
+  readonly #middlewares: FetchMiddleware[] = [];
+  #run: Step = (call) => this.#answer(call);
+
+  /**
+   * Answers a request, and never rejects. It is safe to pass unbound. Pass on whatever the runtime gives as
+   * a second argument: the client's address comes from there.
+   */
+  fetch: (request: Request, runtimeInfo?: unknown) => Promise<Response>;
+
+  constructor(options: XRPCRouterOptions = {}) {
+    this.#options = { ...options };
+    this.#limits = withBounds(DEFAULT_LIMITS, options.limits);
+    this.use(...(options.middlewares ?? []));
+
+    const entry: Entry = {
+      run: (call) => this.#run(call),
+      find: (path) => this.#routes.find(path),
+      report: (error, call) => report(options.onError, error, call),
+    };
+    this.fetch = fetchHandlerFor(entry);
+  }
+
+  /** The schemas of the registered methods, in the order of registration. */
+  get methods(): readonly MethodSchema[] {
+    return this.#routes.values().map((route) => route.schema);
+  }
+
+  /** Appends middlewares. They wrap every request, whenever its method was registered. */
+  use(...middlewares: FetchMiddleware[]): this {
+    this.#run = chain([...this.#middlewares, ...middlewares], (call) => this.#answer(call), this.#options);
+    this.#middlewares.push(...middlewares);
+    return this;
+  }
+
+  /** Serves a query at `GET /xrpc/<nsid>`. */
+  addQuery<TQuery extends XRPCQueryMetadata, TCredentials = undefined>(
+    query: Lexicon<TQuery>,
+    config: QueryConfig<NoInfer<TQuery>, TCredentials>,
+  ): this {
+    return this.#add('xrpc_query', query, config);
+  }
+
+  /** Serves a procedure at `POST /xrpc/<nsid>`. */
+  addProcedure<TProcedure extends XRPCProcedureMetadata, TCredentials = undefined>(
+    procedure: Lexicon<TProcedure>,
+    config: ProcedureConfig<NoInfer<TProcedure>, TCredentials>,
+  ): this {
+    return this.#add('xrpc_procedure', procedure, config);
+  }
+
+  #add(kind: MethodSchema['type'], lexicon: Lexicon<MethodSchema>, options: RouteOptions): this {
+    const validateOutput = this.#options.validateOutput ?? false;
+    const route = compileRoute(kind, lexicon, options, { limits: this.#limits, validateOutput });
+    this.#routes.add(route.schema.nsid, route);
+    return this;
+  }
+
+  /** The pipeline: route, verb, params, auth, body, handler, output. */
+  async #answer(call: Call): Promise<Response> {
+    try {
+      const { route } = call;
+      if (route === undefined) return await this.#answerUnrouted(call);
+
+      if (!route.verbs.includes(call.method)) {
+        const message = `${call.nsid} must be called with ${route.verbs[0]}`;
+        throw badRequest(message, 405, { allow: route.verbs.join(', ') });
+      }
+
+      const params = route.readParams(call.query);
+      const credentials = route.auth && (await route.auth(authContext(call, params)));
+      const input = route.readInput && (await route.readInput(call));
+      const output = await route.handler(handlerContext(call, params, credentials, input));
+      return await route.finishOutput(output);
+    } catch (error) {
+      return replyToFailure(error, call, this.#options);
+    }
+  }
+
+  async #answerUnrouted(call: Call): Promise<Response> {
+    const { handleHealthCheck, handleNotFound } = this.#options;
+    if (handleHealthCheck && HEALTH_PATH.test(call.path)) {
+      return adoptResponse(await handleHealthCheck(call.request), 'handleHealthCheck');
+    }
+    if (handleNotFound) return adoptResponse(await handleNotFound(call.request), 'handleNotFound');
+    return notFound(call.path);
+  }
+}

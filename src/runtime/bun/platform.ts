@@ -1,0 +1,15 @@
+import { nativeResponses, type Platform } from '../platform.ts';
+import { zlibDecoding } from '../zlib.ts';
+
+interface BunServer {
+  requestIP?(request: Request): { address: string } | null;
+}
+
+export const platform: Platform = {
+  ...nativeResponses,
+  ...zlibDecoding,
+  remoteAddress: (request, server) => (server as BunServer | undefined)?.requestIP?.(request)?.address,
+  abortsAfterReply: false,
+  abortsOnDroppedUpload: true,
+  fetchDecodes: ['gzip', 'x-gzip', 'deflate', 'br', 'zstd'],
+};

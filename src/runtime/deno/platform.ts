@@ -1,0 +1,15 @@
+import { nativeResponses, type Platform } from '../platform.ts';
+import { zlibDecoding } from '../zlib.ts';
+
+interface ServeInfo {
+  remoteAddr?: { hostname?: string };
+}
+
+export const platform: Platform = {
+  ...nativeResponses,
+  ...zlibDecoding,
+  remoteAddress: (_request, info) => (info as ServeInfo | undefined)?.remoteAddr?.hostname,
+  abortsAfterReply: true,
+  abortsOnDroppedUpload: false,
+  fetchDecodes: ['gzip', 'br'],
+};

@@ -1,0 +1,9 @@
+export { toRequestListener } from './listener.ts';
+export {
+  createServer,
+  type ListeningServer,
+  serve,
+  type ServeOptions,
+  type ServerOptions,
+  type XRPCServer,
+} from './server.ts';

@@ -1,0 +1,84 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+
+import { enter, type Entry, entryOf } from '../../entry.ts';
+import { InternalServerError, type XRPCError } from '../../errors.ts';
+import { replyToFailure, report } from '../../failure.ts';
+import type { Promisable } from '../../handler-types.ts';
+import { adoptResponse, discardBody } from '../../http/response.ts';
+import { badRequest } from '../../refusal.ts';
+import { XRPC_PREFIX } from '../../route-table.ts';
+import { NodeCall } from './node-call.ts';
+import { send } from './send.ts';
+
+type Handler = (request: Request) => Promisable<Response>;
+
+/** A router, the result of `createXrpcHandler`, or any other fetch handler. */
+export type Servable = Handler | { fetch: Handler };
+
+export type RequestListener = (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
+
+export function entryFor(target: Servable): Entry {
+  const handler = typeof target === 'function' ? target : target?.fetch;
+  if (typeof handler !== 'function') throw new TypeError('expected an XRPCRouter or a fetch handler');
+  return (
+    entryOf(handler) ?? {
+      async run(call) {
+        try {
+          return adoptResponse(await handler.call(target, call.request), 'the fetch handler');
+        } catch (error) {
+          return replyToFailure(error, call, {});
+        }
+      },
+      find: () => undefined,
+      report: (error, call) => report(undefined, error, call),
+    }
+  );
+}
+
+/** What Node lets through and other runtimes do not. A `Request` could not carry a TRACE. */
+function messageFault({ method, headers, httpVersionMinor }: IncomingMessage): XRPCError | undefined {
+  if (method === 'TRACE') return badRequest('TRACE is not supported', 405, { allow: 'GET, HEAD, POST' });
+  if (headers.host === undefined && httpVersionMinor === 1) return badRequest('the Host header is missing');
+  return undefined;
+}
+
+/** Runs a call and gives its reply to `deliver`. Never rejects. */
+export async function respond(
+  entry: Entry,
+  call: NodeCall,
+  deliver: (call: NodeCall, response: Response) => void | Promise<void> = send,
+): Promise<void> {
+  try {
+    const response = messageFault(call.incoming)?.toResponse() ?? (await enter(entry, call));
+    const sending = deliver(call, response);
+    if (sending) await sending;
+  } catch (error) {
+    if (!call.disconnected) entry.report(error, call);
+    // With the head gone, only a broken connection can tell the client that the body is incomplete.
+    if (call.outgoing.headersSent) call.outgoing.destroy();
+    else void send(call, new InternalServerError().toResponse());
+  }
+}
+
+/** Express and Connect take their mount path off `url`, and keep the whole in `originalUrl`. */
+function targetOf({ url, originalUrl }: IncomingMessage & { originalUrl?: string }): string | undefined {
+  return originalUrl?.startsWith(XRPC_PREFIX) ? originalUrl : url;
+}
+
+/**
+ * A listener for `http.createServer`, Express or Connect, mounted at the root or at `/xrpc`. Where there is a
+ * `next`, a path outside `/xrpc/` that the router has nothing for goes on to it.
+ */
+export function toRequestListener(target: Servable): RequestListener {
+  const entry = entryFor(target);
+  return (incoming, outgoing, next) => {
+    const call = new NodeCall(incoming, outgoing, targetOf(incoming));
+    if (next === undefined || call.path.startsWith(XRPC_PREFIX)) return void respond(entry, call);
+
+    void respond(entry, call, (_call, response) => {
+      if (response.status !== 404) return send(call, response);
+      discardBody(response);
+      next();
+    });
+  };
+}

@@ -1,0 +1,67 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+
+import { sendResponse } from '@remix-run/node-fetch-server';
+
+import { DRAIN_MS } from '../../http/drain.ts';
+import { safeHeaderValue } from '../../http/header-text.ts';
+import { discardBody, withoutBody } from '../../http/response.ts';
+import { JsonReply, PlainHeaders } from './json-reply.ts';
+import type { NodeCall } from './node-call.ts';
+
+/** Throws the rest of an upload away, for the reasons in http/drain.ts. */
+function drainUpload({ incoming }: NodeCall, done?: () => void): void {
+  const { socket } = incoming;
+  const timer = setTimeout(() => socket.destroy(), DRAIN_MS).unref();
+  const stop = () => {
+    clearTimeout(timer);
+    socket.off('close', stop);
+    done?.();
+  };
+  socket.once('close', stop);
+  incoming.once('end', stop).removeAllListeners('readable').resume();
+}
+
+function isUploading(call: NodeCall): boolean {
+  return !call.incoming.complete && call.hasBody && !call.awaitsContinue;
+}
+
+function toOutgoing(headers: Headers): OutgoingHttpHeaders {
+  const record: OutgoingHttpHeaders = Object.fromEntries(headers);
+  if ('set-cookie' in record) record['set-cookie'] = headers.getSetCookie();
+  return record;
+}
+
+function sendText(call: NodeCall, { status, fields }: JsonReply, text: string): void {
+  const { outgoing } = call;
+  const headers = fields instanceof PlainHeaders ? fields.record : toOutgoing(fields);
+  headers['content-length'] = String(Buffer.byteLength(text));
+  outgoing.writeHead(status, headers);
+  if (isUploading(call)) {
+    outgoing.write(text);
+    drainUpload(call, () => outgoing.end());
+  } else {
+    outgoing.end(text);
+  }
+}
+
+/** `Headers` takes control characters that Node refuses to send. */
+function withSendableHeaders(response: Response): Response {
+  const pairs = [...response.headers];
+  if (!pairs.some(([, value]) => /[^\t -~\x80-\xff]/.test(value))) return response;
+  const headers = pairs.map(([name, value]): [string, string] => [name, safeHeaderValue(value)]);
+  return new Response(response.body, { status: response.status, statusText: response.statusText, headers });
+}
+
+async function sendStream(call: NodeCall, response: Response): Promise<void> {
+  if (call.disconnected) return discardBody(response);
+  await sendResponse(call.outgoing, call.method === 'HEAD' ? withoutBody(response) : response);
+  if (isUploading(call)) drainUpload(call);
+}
+
+/** Writes a reply: in one write if `json()` made it, and with backpressure if it is a stream. */
+export function send(call: NodeCall, response: Response): void | Promise<void> {
+  if (!(JsonReply.of(response)?.fields instanceof PlainHeaders)) response = withSendableHeaders(response);
+  const reply = JsonReply.of(response);
+  const text = reply?.unreadText;
+  return text === undefined ? sendStream(call, response) : sendText(call, reply!, text);
+}

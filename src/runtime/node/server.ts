@@ -1,0 +1,100 @@
+import { once } from 'node:events';
+import * as http from 'node:http';
+import type { AddressInfo, Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+
+import { withBounds } from '../../limits.ts';
+import { describeClientError, refuseOnSocket } from './client-error.ts';
+import { entryFor, respond, type Servable } from './listener.ts';
+import { NodeCall } from './node-call.ts';
+
+export interface ServerOptions extends http.ServerOptions {
+  /** How long `terminate` waits for calls in progress before it cuts them off. Default: 10. */
+  terminateSeconds?: number | undefined;
+}
+
+export interface ServeOptions extends ServerOptions {
+  /** 0 picks a free port. Default: 3000. */
+  port?: number | undefined;
+  /** Default: every interface. */
+  host?: string | undefined;
+}
+
+export interface XRPCServer extends http.Server {
+  /**
+   * Stops accepting connections and lets calls in progress finish, for up to `terminateSeconds`. Resolves when
+   * every connection has closed. `await using` calls it too.
+   */
+  terminate(): Promise<void>;
+}
+
+export interface ListeningServer extends XRPCServer {
+  readonly port: number;
+  /** Such as `http://localhost:3000`. */
+  readonly url: string;
+}
+
+const IDLE_SWEEP_MS = 20;
+
+/** An HTTP server for a router. It is not listening yet. */
+export function createServer(target: Servable, options: ServerOptions = {}): XRPCServer {
+  const entry = entryFor(target);
+  const { terminateSeconds } = withBounds({ terminateSeconds: 10 }, options);
+  /** Every open connection, with the reply that it last began. */
+  const sockets = new Map<Duplex, http.ServerResponse | undefined>();
+  let terminating: Promise<void> | undefined;
+
+  const accept = (incoming: http.IncomingMessage, outgoing: http.ServerResponse, awaitsContinue = false) => {
+    const call = new NodeCall(incoming, outgoing);
+    call.awaitsContinue = awaitsContinue;
+    sockets.set(incoming.socket, outgoing);
+    if (terminating) outgoing.setHeader('connection', 'close');
+    void respond(entry, call);
+  };
+
+  // The listener refuses a missing Host itself, in JSON.
+  const server = http.createServer({ ...options, requireHostHeader: false }, accept);
+  // Node would say `100 Continue` at once, and the client would upload to a call that fails its auth.
+  server.on('checkContinue', (incoming, outgoing) => accept(incoming, outgoing, true));
+  server.on('connection', (socket) => {
+    if (!sockets.has(socket)) socket.once('close', () => sockets.delete(socket));
+    sockets.set(socket, undefined);
+  });
+  server.on('clientError', (error, socket) => {
+    const reply = sockets.get(socket);
+    const isMidReply = reply?.headersSent && !reply.writableFinished;
+    if (socket.writable && !isMidReply) refuseOnSocket(socket, ...describeClientError(error));
+    else socket.destroy();
+  });
+
+  const shutDown = async () => {
+    const closed = new Promise((resolve) => server.close(resolve));
+    for (const [socket, reply] of sockets) {
+      // Node does not count a connection that has sent nothing yet as idle.
+      if ((socket as Socket).bytesRead === 0) socket.destroy();
+      else if (reply?.headersSent === false) reply.setHeader('connection', 'close');
+    }
+
+    const deadline = Date.now() + terminateSeconds * 1000;
+    const sweep = setInterval(() => {
+      if (Date.now() < deadline) server.closeIdleConnections();
+      else for (const socket of sockets.keys()) socket.destroy();
+    }, IDLE_SWEEP_MS);
+    await closed;
+    clearInterval(sweep);
+  };
+  const terminate = () => (terminating ??= shutDown());
+  return Object.assign(server, { terminate, [Symbol.asyncDispose]: terminate });
+}
+
+/** Serves a router, and resolves once it is listening. */
+export async function serve(target: Servable, options: ServeOptions = {}): Promise<ListeningServer> {
+  const { port = 3000, host, ...serverOptions } = options;
+  const server = createServer(target, serverOptions);
+  await once(server.listen({ port, host }), 'listening');
+
+  const bound = server.address() as AddressInfo;
+  const isWildcard = bound.address === '::' || bound.address === '0.0.0.0';
+  const name = isWildcard ? 'localhost' : bound.family === 'IPv6' ? `[${bound.address}]` : bound.address;
+  return Object.assign(server, { port: bound.port, url: `http://${name}:${bound.port}` });
+}

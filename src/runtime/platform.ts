@@ -1,0 +1,33 @@
+import type { Chunks } from '../http/chunks.ts';
+import type { ReplyHeaders } from '../http/headers.ts';
+
+/** All that differs between runtimes. The `#platform` import in package.json picks one. */
+export interface Platform {
+  json(data: unknown, init: ResponseInit | undefined): Response;
+  /** The cheapest view of a reply's headers. */
+  headersOf(response: Response): ReplyHeaders;
+  /** A `Response` of the runtime's own, for one that `json` may have made. */
+  toNative(response: Response): Response;
+
+  /** `runtimeInfo` is the second argument that the runtime gave to `fetch`. */
+  remoteAddress(request: Request, runtimeInfo: unknown): string | undefined;
+  /** Whether the runtime aborts `request.signal` after a reply that went well, too. */
+  readonly abortsAfterReply: boolean;
+  /** Whether it aborts `request.signal` when an upload is dropped. If not, only the body's error tells. */
+  readonly abortsOnDroppedUpload: boolean;
+  /** Tells the runtime how long a stream is, where its APIs ask for that. */
+  withLength?(stream: ReadableStream<Uint8Array>, length: number): ReadableStream<Uint8Array>;
+
+  /** The content codings that `decompress` takes. */
+  readonly codings: readonly string[];
+  decompress(coding: string, chunks: Chunks): Chunks;
+  /** The codings that the runtime's `fetch` undoes while leaving `Content-Encoding` in place. */
+  readonly fetchDecodes: readonly string[];
+}
+
+/** For runtimes where a `Response` is cheap. */
+export const nativeResponses: Pick<Platform, 'json' | 'headersOf' | 'toNative'> = {
+  json: (data, init) => Response.json(data, init),
+  headersOf: (response) => response.headers,
+  toNative: (response) => response,
+};

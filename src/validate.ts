@@ -1,0 +1,25 @@
+import { type BaseSchema, FLAG_ABORT_EARLY, ValidationError } from '@atcute/lexicons/validations';
+
+/**
+ * Returns the value with the schema's defaults applied, or throws `fail(<the fault and its path>)`.
+ *
+ * It stops at the first fault. `safeParse` lists them all, and a body can hold a million.
+ */
+export function validate(
+  schema: BaseSchema,
+  value: unknown,
+  fail: (fault: string) => Error,
+  flags = 0,
+): unknown {
+  let result: ReturnType<BaseSchema['~run']>;
+  try {
+    result = schema['~run'](value, FLAG_ABORT_EARLY | flags);
+  } catch (error) {
+    // The validators recurse, and so do some of their regular expressions.
+    if (error instanceof RangeError) throw fail('a value is too large or too deep to be checked');
+    throw error;
+  }
+  if (result === undefined) return value;
+  if (result.ok) return result.value;
+  throw fail(new ValidationError(result).message);
+}

@@ -1,0 +1,10 @@
+// What the code in the docs takes for granted. Each block is compiled as a module of its own.
+declare const router: import('xrpc-router').XRPCRouter;
+declare function reportBug(...details: unknown[]): void;
+declare function findUser(authorization: string | null): Promise<{ did: string } | undefined>;
+declare function saveNote(text: string, author?: string): Promise<number>;
+declare function saveBlob(body: ReadableStream<Uint8Array>): Promise<import('@atcute/lexicons').Blob>;
+
+declare module 'express';
+declare const Bun: { serve(options: object): unknown };
+declare const Deno: { serve(...options: unknown[]): unknown };

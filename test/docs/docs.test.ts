@@ -1,0 +1,40 @@
+import { spawnSync } from 'node:child_process';
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+
+import { expect, onTestFinished, test } from 'vitest';
+
+import { codeBlocks, pages, readPage } from '../support/markdown.ts';
+import { root } from '../support/process.ts';
+
+test('every TypeScript block compiles', () => {
+  const folder = join(root, '.scratch/docs');
+  mkdirSync(join(folder, 'lexicons'), { recursive: true });
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+
+  const blocks = pages.flatMap((page) =>
+    codeBlocks(page)
+      .filter(({ language }) => language === 'ts')
+      .map(({ code }, index) => [`${page.replace(/\W/g, '-')}-${index}.ts`, `${code}\nexport {};`]),
+  );
+  const tsconfig = { extends: '../../tsconfig.json', include: ['.', '../../test/docs/ambient.d.ts'] };
+  const support = [
+    ['lexicons/index.ts', "export * from '../../../lexicons/generated/index.ts';"],
+    ['tsconfig.json', JSON.stringify(tsconfig)],
+  ];
+  for (const [name, text] of [...blocks, ...support]) writeFileSync(join(folder, name), text);
+
+  const { stdout, status } = spawnSync(join(root, 'node_modules/.bin/tsc'), ['-p', folder], {
+    encoding: 'utf8',
+  });
+  expect(blocks.length).toBeGreaterThan(10);
+  expect([stdout, status]).toEqual(['', 0]);
+});
+
+test('every relative link leads to a file', () => {
+  const links = pages.flatMap((page) =>
+    [...readPage(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, path]) => join(dirname(page), path)),
+  );
+  expect(links.length).toBeGreaterThan(0);
+  expect(links.filter((path) => !existsSync(join(root, path)))).toEqual([]);
+});

@@ -1,0 +1,166 @@
+import { createServer as createHttpServer } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+import connect from 'connect';
+import { expect, test, vi } from 'vitest';
+import { json, XRPCRouter } from 'xrpc-router';
+import { cors } from 'xrpc-router/middlewares/cors';
+import { createServer, serve, toRequestListener } from 'xrpc-router/node';
+
+import { createApp } from '../conformance/app.ts';
+import { listenForTest, outcome, postJson, rawConnection, serveForTest, statusOf } from '../support/http.ts';
+import { createNote, getThing } from '../support/schemas.ts';
+
+const serving = (handler, options) => new XRPCRouter(options).addQuery(getThing, { handler });
+
+test('terminate lets a call finish, closes idle connections and refuses new ones', async () => {
+  let finish;
+  const server = await serveForTest(
+    serving(() => new Promise((resolve) => (finish = resolve))),
+    { terminateSeconds: 600 },
+  );
+  const silent = await rawConnection(server.url);
+  const pending = fetch(`${server.url}/xrpc/com.example.getThing`);
+  await expect.poll(() => finish).toBeDefined();
+
+  const terminated = server.terminate();
+  await expect(fetch(server.url)).rejects.toThrow();
+  finish(json({ done: true }));
+  expect((await pending).headers.get('connection')).toBe('close');
+  expect(await outcome(pending)).toEqual({ status: 200, done: true });
+  await terminated;
+  await expect.poll(() => silent.socket.destroyed).toBe(true);
+});
+
+test('terminate cuts off what outlasts the deadline, and its signal aborts', async () => {
+  let signal;
+  const server = await serveForTest(
+    serving((context) => new Promise(() => (signal = context.signal))),
+    { terminateSeconds: 0.05 },
+  );
+  const pending = fetch(`${server.url}/xrpc/com.example.getThing`).catch(() => 'cut off');
+  await expect.poll(() => signal).toBeDefined();
+  await server.terminate();
+  expect(await pending).toBe('cut off');
+  await expect.poll(() => signal.aborted).toBe(true);
+});
+
+test('await using stops the server', async () => {
+  let url;
+  {
+    await using server = await serve(createApp(), { port: 0, host: '127.0.0.1' });
+    url = `${server.url}/xrpc/_health`;
+    expect((await fetch(url)).status).toBe(200);
+  }
+  await expect(fetch(url)).rejects.toThrow();
+});
+
+test('serve rejects when the port is taken', async () => {
+  const { port } = await serveForTest(createApp());
+  await expect(serve(createApp(), { port, host: '127.0.0.1' })).rejects.toMatchObject({ code: 'EADDRINUSE' });
+});
+
+test('a router inside another fetch handler still knows the client', async () => {
+  const router = createApp();
+  const { url } = await listenForTest(createServer({ fetch: (request) => router.fetch(request) }));
+  expect(await outcome(fetch(`${url}/xrpc/com.example.context`))).toMatchObject({ address: '127.0.0.1' });
+  expect(await outcome(fetch(`${url}/xrpc/com.example.reread`, postJson({ text: 'a' })))).toMatchObject({
+    body: '{"text":"a"}',
+  });
+});
+
+test('a call with CORS and a JSON body builds no Request and no Response', async () => {
+  const router = new XRPCRouter({ middlewares: [cors()] }).addProcedure(createNote, {
+    handler: ({ input }) => json(input),
+  });
+  const raw = await rawConnection((await serveForTest(router)).url);
+  const built = [];
+  for (const name of ['Request', 'Response', 'Headers', 'AbortController']) {
+    vi.stubGlobal(
+      name,
+      new Proxy(globalThis[name], { construct: (target, args) => (built.push(name), new target(...args)) }),
+    );
+  }
+  raw.socket.write(
+    'POST /xrpc/com.example.createNote HTTP/1.1\r\nHost: a\r\nContent-Type: application/json\r\nContent-Length: 12\r\n\r\n{"text":"a"}',
+  );
+  const reply = await raw.until(/\}/).finally(() => vi.unstubAllGlobals());
+  expect([statusOf(reply), built]).toEqual([200, []]);
+});
+
+test('100 Continue is sent only when the body is wanted', async () => {
+  const { url } = await serveForTest(createApp());
+  const ask = async (token) => {
+    const raw = await rawConnection(url);
+    raw.socket.write(
+      `POST /xrpc/com.example.private HTTP/1.1\r\nHost: a\r\nAuthorization: Bearer ${token}\r\n` +
+        'Content-Type: application/json\r\nContent-Length: 12\r\nExpect: 100-continue\r\n\r\n',
+    );
+    return { raw, status: statusOf(await raw.until(/\r\n\r\n/)) };
+  };
+  expect((await ask('bad')).status).toBe(401);
+  const { raw, status } = await ask('good');
+  expect(status).toBe(100);
+  raw.socket.write('{"text":"a"}');
+  expect(await raw.until(/\}/)).toContain('admitted');
+});
+
+test('a connection is used again after a refused upload', async () => {
+  const raw = await rawConnection((await serveForTest(createApp())).url);
+  raw.socket.write(
+    `POST /xrpc/com.example.smallUpload HTTP/1.1\r\nHost: a\r\nContent-Type: image/png\r\nTransfer-Encoding: chunked\r\n\r\n100000\r\n`,
+  );
+  raw.socket.write(Buffer.alloc(0x100000));
+  raw.socket.write('\r\n0\r\n\r\nGET /xrpc/_health HTTP/1.1\r\nHost: a\r\n\r\n');
+  expect(await raw.until(/version/)).toMatch(/^HTTP\/1.1 413[^]*HTTP\/1.1 200/);
+});
+
+test.each([
+  ['NOT HTTP\r\n\r\n', 400],
+  [`GET /${'a'.repeat(20_000)} HTTP/1.1\r\n\r\n`, 431],
+  ['GET http://a/xrpc/_health HTTP/1.1\r\nHost: a\r\n\r\n', 400],
+  ['GET /xrpc/_health HTTP/1.1\r\n\r\n', 400],
+])('what Node cannot serve is refused in JSON: %#', async (bytes, status) => {
+  const raw = await rawConnection((await serveForTest(createApp())).url);
+  raw.socket.write(bytes);
+  expect(await raw.until(/\}/)).toMatch(new RegExp(`^HTTP/1.1 ${status}[^]*"error":"InvalidRequest"`));
+});
+
+test('a body that fails midway breaks the connection and is reported', async () => {
+  const onError = vi.fn();
+  async function* body() {
+    yield new Uint8Array(10);
+    await sleep(10);
+    throw new Error('disk failed');
+  }
+  const { url } = await serveForTest(serving(() => new Response(ReadableStream.from(body())), { onError }));
+  await expect((await fetch(`${url}/xrpc/com.example.getThing`)).text()).rejects.toThrow();
+  expect(onError.mock.calls[0][0].error.message).toBe('disk failed');
+});
+
+test('a header that Node would refuse is made safe', async () => {
+  const { url } = await serveForTest(
+    serving(() => new Response('a', { status: 202, headers: { 'x-a': 'b\x01c' } })),
+  );
+  const response = await fetch(`${url}/xrpc/com.example.getThing`);
+  expect([response.status, response.headers.get('x-a')]).toEqual([202, 'b%01c']);
+});
+
+test.each(['/', '/xrpc'])(
+  'toRequestListener mounts on Connect at %s, and leaves it the other paths',
+  async (mount) => {
+    const app = connect()
+      .use(mount, toRequestListener(createApp()))
+      .use((_request, response) => response.end('the app'));
+    const { url } = await listenForTest(createHttpServer(app));
+    expect(await outcome(fetch(`${url}/xrpc/com.example.note`, postJson({ text: 'a' })))).toEqual({
+      status: 200,
+      text: 'a',
+    });
+    expect(await outcome(fetch(`${url}/xrpc/com.example.context`))).toMatchObject({
+      url: `${url}/xrpc/com.example.context`,
+    });
+    expect((await fetch(`${url}/xrpc/com.example.none`)).status).toBe(501);
+    expect(await (await fetch(`${url}/about`)).text()).toBe('the app');
+  },
+);

@@ -1,0 +1,6 @@
+import { describeConformance } from '../conformance/suite.ts';
+import { launch, runtimes } from './launch.ts';
+
+for (const runtime of runtimes) {
+  describeConformance(runtime, { runtime, start: () => launch(runtime, 'test/conformance/main.ts') });
+}

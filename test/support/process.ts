@@ -1,0 +1,48 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { connect, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+
+export const root = fileURLToPath(new URL('../../', import.meta.url));
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await new Promise((resolve) => server.close(resolve));
+  return port;
+}
+
+function accepts(port) {
+  return new Promise((resolve) => {
+    const socket = connect(port, '127.0.0.1', () => (socket.destroy(), resolve(true)));
+    socket.on('error', () => resolve(false));
+  });
+}
+
+/** Starts a server process, and waits until it accepts connections on `port`. */
+export async function startServer(command, args, port, { env = {}, cwd = root } = {}) {
+  const child = spawn(command, args, { cwd, env: { ...process.env, PORT: port, HOST: '127.0.0.1', ...env } });
+  let output = '';
+  for (const stream of [child.stdout, child.stderr])
+    stream.on('data', (chunk) => (output = (output + chunk).slice(-1e5)));
+  const exited = once(child, 'exit');
+  const stop = (signal = 'SIGKILL') => (child.kill(signal), exited);
+
+  for (let tries = 0; !(await accepts(port)); tries++) {
+    if (child.exitCode !== null || tries > 1000) {
+      await stop();
+      throw new Error(`${command} did not start:\n${output}`);
+    }
+    await sleep(20);
+  }
+  return { port, url: `http://127.0.0.1:${port}`, pid: child.pid, stop, output: () => output };
+}
+
+/** Starts a TypeScript server on this version of Node. */
+export async function startScript(path, env = {}) {
+  return startServer(process.execPath, ['--import', 'tsx', path], Number(env.PORT ?? (await freePort())), {
+    env,
+  });
+}
