@@ -4,6 +4,7 @@ import type { Entry } from './entry.ts';
 import type { XRPCError } from './errors.ts';
 import type { Connection } from './handler-types.ts';
 import type { Route } from './route.ts';
+import type { WebSocketAdapter } from './subscription/adapter.ts';
 
 /** A stage of the router and all that lies inside it. Never rejects: a failure is already a reply. */
 export type Step = (call: Call) => Promise<Response>;
@@ -25,6 +26,8 @@ export abstract class Call {
   route: Route | undefined;
   /** Why a streamed body was cut off, once it has been. */
   bodyError: XRPCError | undefined;
+  /** Set by a transport that does its own upgrades. It is given the router's `websocket` option. */
+  chooseAdapter: ((configured: WebSocketAdapter | undefined) => WebSocketAdapter) | undefined;
 
   #connection: Connection | undefined;
   #substitute: Request | undefined;
@@ -62,6 +65,13 @@ export abstract class Call {
     callsByRequest.set(request, this);
   }
 
+  /** The request as the runtime made it, before any middleware replaced it. */
+  get runtimeRequest(): Request {
+    return this.request;
+  }
+
+  /** The last argument that the runtime gave to `fetch`. */
+  abstract readonly runtimeInfo: unknown;
   abstract readonly signal: AbortSignal;
   /** Whether the client left before its reply was complete. */
   abstract readonly disconnected: boolean;

@@ -12,7 +12,7 @@ export interface Entry {
   report(error: unknown, call: Call): void;
 }
 
-export type FetchHandler = (request: Request, runtimeInfo?: unknown) => Promise<Response>;
+export type FetchHandler = (request: Request, ...runtimeArguments: unknown[]) => Promise<Response>;
 
 const entries = new WeakMap<object, Entry>();
 
@@ -29,9 +29,9 @@ export function enter(entry: Entry, call: Call): Promise<Response> {
 }
 
 export function fetchHandlerFor(entry: Entry): FetchHandler {
-  // No default value for `runtimeInfo`: some adapters pass it only if `length` says that it is wanted.
-  const handler: FetchHandler = async (request, runtimeInfo) => {
-    const call = new FetchCall(request, runtimeInfo);
+  // Named, since some adapters pass only as many as `length` asks for. Workers' context is the third.
+  const handler: FetchHandler = async (request, second, third) => {
+    const call = new FetchCall(request, third ?? second);
     return call.finish(await enter(entry, call));
   };
   entries.set(handler, entry);

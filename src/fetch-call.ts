@@ -33,8 +33,8 @@ export class FetchCall extends Call {
     this.#original = request;
     this.#outer = outer ?? owner;
     this.#shown = this.#outer && request;
-    this.runtimeInfo =
-      runtimeInfo ?? (this.#outer instanceof FetchCall ? this.#outer.runtimeInfo : undefined);
+    this.runtimeInfo = runtimeInfo ?? this.#outer?.runtimeInfo;
+    this.chooseAdapter = this.#outer?.chooseAdapter;
     this.framed = this.#outer ? (owner?.framed ?? false) : runtimeInfo !== undefined;
     if (outer) callsByRequest.set(request, this);
   }
@@ -45,6 +45,10 @@ export class FetchCall extends Call {
 
   get signal(): AbortSignal {
     return (this.#signal ??= this.#createSignal());
+  }
+
+  override get runtimeRequest(): Request {
+    return this.#outer?.runtimeRequest ?? this.#original;
   }
 
   get disconnected(): boolean {

@@ -1,5 +1,6 @@
 import type { Nsid } from '@atcute/lexicons';
 import type {
+  BaseSchema,
   InferOutput,
   ObjectSchema,
   XRPCBlobBodyParam,
@@ -105,4 +106,36 @@ export interface ProcedureConfig<
   TCredentials = unknown,
 > extends RouteConfig<TProcedure, TCredentials> {
   handler: ProcedureHandler<TProcedure, NoInfer<TCredentials>>;
+}
+
+export type MessageOf<TSubscription extends XRPCSubscriptionMetadata> =
+  TSubscription['message'] extends BaseSchema ? InferOutput<TSubscription['message']> : never;
+
+/** Here `signal` aborts when the socket closes, whichever side closed it. */
+export type SubscriptionContext<
+  TSubscription extends XRPCSubscriptionMetadata,
+  TCredentials = unknown,
+> = HandlerContext<TSubscription, TCredentials>;
+
+export type SubscriptionHandler<TSubscription extends XRPCSubscriptionMetadata, TCredentials = unknown> = (
+  context: SubscriptionContext<TSubscription, TCredentials>,
+) => AsyncIterable<MessageOf<TSubscription>>;
+
+export interface SubscriptionConfig<
+  TSubscription extends XRPCSubscriptionMetadata = XRPCSubscriptionMetadata,
+  TCredentials = unknown,
+> extends Omit<RouteConfig<TSubscription, TCredentials>, 'limits'> {
+  handler: SubscriptionHandler<TSubscription, NoInfer<TCredentials>>;
+}
+
+/**
+ * `SubscriptionConfig`, with the handler's two sides typed apart. As one function type, TypeScript either
+ * widens the `$type` of a yielded message to `string` or settles `credentials` before it has read `auth`.
+ */
+export interface InferredSubscriptionConfig<
+  TSubscription extends XRPCSubscriptionMetadata,
+  TCredentials,
+> extends Omit<SubscriptionConfig<TSubscription, TCredentials>, 'handler'> {
+  handler: ((context: SubscriptionContext<TSubscription, NoInfer<TCredentials>>) => unknown) &
+    NoInfer<(context: never) => AsyncIterable<MessageOf<TSubscription>>>;
 }

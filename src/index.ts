@@ -13,7 +13,12 @@ export {
   XRPCError,
   type XRPCErrorOptions,
 } from './errors.ts';
-export { defaultExceptionHandler, type ErrorObserver, type ExceptionHandler } from './failure.ts';
+export {
+  defaultExceptionHandler,
+  type ErrorObserver,
+  type ErrorObserver as SocketErrorObserver,
+  type ExceptionHandler,
+} from './failure.ts';
 export type {
   AuthContext,
   AuthHook,
@@ -25,15 +30,21 @@ export type {
   QueryConfig,
   QueryContext,
   QueryHandler,
+  SubscriptionConfig,
+  SubscriptionContext,
+  SubscriptionHandler,
 } from './handler-types.ts';
 export { editHeaders, type ReplyHeaders } from './http/headers.ts';
 export { json, type JSONResponse } from './http/json.ts';
 export { formatWWWAuthenticate, type WWWAuthenticateChallenge } from './http/www-authenticate.ts';
-export type { BodyLimits } from './limits.ts';
+export type { BodyLimits, RouterLimits } from './limits.ts';
 export { type FetchMiddleware, getConnection, type LightCall, lightMiddleware } from './middleware.ts';
 export { defaultNotFoundHandler } from './not-found.ts';
 export type { HealthCheckHandler, NotFoundHandler, XRPCRouterOptions } from './router-options.ts';
 export { XRPCRouter } from './router.ts';
+export type { WebSocketAdapter, WebSocketConnection } from './subscription/adapter.ts';
+export { XRPCSubscriptionError, type XRPCSubscriptionErrorOptions } from './subscription/error.ts';
+export type { WebSocketOptions } from './subscription/socket-options.ts';
 export {
   createXrpcHandler,
   type XrpcHandler,

@@ -7,6 +7,11 @@ export interface BodyLimits {
   jsonDepth?: number | undefined;
 }
 
+export interface RouterLimits extends BodyLimits {
+  /** How many subscriptions may be open at once. Default: 10,000. */
+  subscriptions?: number | undefined;
+}
+
 export type Limits = Readonly<Record<keyof BodyLimits, number>>;
 
 export const DEFAULT_LIMITS: Limits = {

@@ -5,6 +5,7 @@ import { compileInput, type InputReader } from './http/input.ts';
 import { compileOutput, type OutputFinisher } from './http/output.ts';
 import { compileParams, type ParamsReader } from './http/params.ts';
 import { type BodyLimits, type Limits, withBounds } from './limits.ts';
+import { compileEncoders, type FrameEncoder } from './subscription/frames.ts';
 
 /** A route's options with the lexicon's types erased. The router's methods have checked those. */
 export interface RouteOptions {
@@ -13,16 +14,27 @@ export interface RouteOptions {
   limits?: BodyLimits | undefined;
 }
 
-/** All that can be worked out about a method before it is called. */
-export interface Route {
+interface BaseRoute {
   readonly schema: MethodSchema;
   readonly verbs: readonly string[];
   readonly readParams: ParamsReader;
   readonly auth: AuthHook<unknown> | undefined;
-  readonly readInput: InputReader | undefined;
   readonly handler: (context: unknown) => unknown;
+}
+
+export interface HttpRoute extends BaseRoute {
+  readonly readInput: InputReader | undefined;
   readonly finishOutput: OutputFinisher;
 }
+
+export interface SubscriptionRoute extends BaseRoute {
+  /** By subprotocol. */
+  readonly encoders: ReadonlyMap<string, FrameEncoder>;
+  readonly defaultProtocol: string;
+}
+
+/** All that can be worked out about a method before it is called. */
+export type Route = HttpRoute | SubscriptionRoute;
 
 const KINDS = {
   xrpc_query: 'Query',
@@ -57,19 +69,31 @@ export function compileRoute(
     throw new TypeError(`${schema.nsid} needs options of the form { handler(context) { … } }`);
   }
 
+  const base = {
+    schema,
+    readParams: compileParams(schema.params),
+    auth: options.auth as Route['auth'],
+    handler: options.handler as Route['handler'],
+  };
+
+  if (schema.type === 'xrpc_subscription') {
+    const encoders = compileEncoders(schema, router.validateOutput);
+    const defaultProtocol = schema.subprotocol ?? 'xrpc.v0.cbor';
+    if (!encoders.has(defaultProtocol)) {
+      const known = [...encoders.keys()].join(', ');
+      throw new TypeError(
+        `${schema.nsid} names the subprotocol ${defaultProtocol}, which is not one of ${known}`,
+      );
+    }
+    return { ...base, verbs: ['GET'], encoders, defaultProtocol };
+  }
+
   const limits = withBounds(router.limits, options.limits);
   const isProcedure = schema.type === 'xrpc_procedure';
   return {
-    schema,
-    verbs: isProcedure ? ['POST'] : kind === 'xrpc_query' ? ['GET', 'HEAD'] : ['GET'],
-    readParams: compileParams(schema.params),
-    auth: options.auth as Route['auth'],
+    ...base,
+    verbs: isProcedure ? ['POST'] : ['GET', 'HEAD'],
     readInput: isProcedure ? compileInput(schema.input, limits) : undefined,
-    handler: options.handler as Route['handler'],
-    finishOutput: compileOutput(
-      schema.nsid,
-      'output' in schema ? schema.output : null,
-      router.validateOutput,
-    ),
+    finishOutput: compileOutput(schema.nsid, schema.output, router.validateOutput),
   };
 }

@@ -1,19 +1,20 @@
 import type { FailureOptions } from './failure.ts';
 import type { Promisable } from './handler-types.ts';
-import type { BodyLimits } from './limits.ts';
+import type { RouterLimits } from './limits.ts';
 import type { FetchMiddleware } from './middleware.ts';
+import type { SubscriptionOptions } from './subscription/subscriptions.ts';
 
 export type NotFoundHandler = (request: Request) => Promisable<Response>;
 export type HealthCheckHandler = (request: Request) => Promisable<Response>;
 
-export interface XRPCRouterOptions extends FailureOptions {
+export interface XRPCRouterOptions extends FailureOptions, SubscriptionOptions {
   /** The first is the outermost. `use` appends to them. */
   middlewares?: readonly FetchMiddleware[] | undefined;
   /** Answers every request that names no registered method. Default: 501, 400 or 404, by the path. */
   handleNotFound?: NotFoundHandler | undefined;
   /** Answers `/xrpc/_health`. Default: the path is not served. */
   handleHealthCheck?: HealthCheckHandler | undefined;
-  limits?: BodyLimits | undefined;
+  limits?: RouterLimits | undefined;
   /** Checks what handlers send against the lexicon, and treats a mismatch as a bug. Default: `false`. */
   validateOutput?: boolean | undefined;
 }

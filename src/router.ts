@@ -1,10 +1,22 @@
-import type { XRPCProcedureMetadata, XRPCQueryMetadata } from '@atcute/lexicons/validations';
+import type {
+  XRPCProcedureMetadata,
+  XRPCQueryMetadata,
+  XRPCSubscriptionMetadata,
+} from '@atcute/lexicons/validations';
+
+import { platform } from '#platform';
 
 import type { Call, Step } from './call.ts';
 import { authContext, handlerContext } from './context.ts';
 import { type Entry, fetchHandlerFor } from './entry.ts';
 import { replyToFailure, report } from './failure.ts';
-import type { Lexicon, MethodSchema, ProcedureConfig, QueryConfig } from './handler-types.ts';
+import type {
+  Lexicon,
+  MethodSchema,
+  ProcedureConfig,
+  QueryConfig,
+  InferredSubscriptionConfig,
+} from './handler-types.ts';
 import { adoptResponse } from './http/response.ts';
 import { DEFAULT_LIMITS, type Limits, withBounds } from './limits.ts';
 import { chain, type FetchMiddleware } from './middleware.ts';
@@ -13,6 +25,8 @@ import { badRequest } from './refusal.ts';
 import { RouteTable } from './route-table.ts';
 import { compileRoute, type Route, type RouteOptions } from './route.ts';
 import type { XRPCRouterOptions } from './router-options.ts';
+import type { BunAdapter, BunWebSocketHandlers } from './runtime/bun/websocket.ts';
+import { Subscriptions } from './subscription/subscriptions.ts';
 
 const HEALTH_PATH = /^\/xrpc\/_health\/?$/;
 
@@ -20,19 +34,27 @@ const HEALTH_PATH = /^\/xrpc\/_health\/?$/;
 export class XRPCRouter {
   readonly #options: XRPCRouterOptions;
   readonly #limits: Limits;
+  readonly #subscriptions: Subscriptions;
   readonly #routes = new RouteTable<Route>();
   readonly #middlewares: FetchMiddleware[] = [];
   #run: Step = (call) => this.#answer(call);
 
   /**
-   * Answers a request, and never rejects. It is safe to pass unbound. Pass on whatever the runtime gives as
-   * a second argument: the client's address comes from there.
+   * Answers a request, and never rejects. It is safe to pass unbound. If you wrap it, pass on the runtime's
+   * other arguments: the client's address and WebSocket upgrades depend on them.
    */
-  fetch: (request: Request, runtimeInfo?: unknown) => Promise<Response>;
+  fetch: (request: Request, ...runtimeArguments: unknown[]) => Promise<Response>;
+
+  /** The `websocket` option for `Bun.serve`. Other runtimes have no use for it. */
+  readonly websocket: BunWebSocketHandlers;
 
   constructor(options: XRPCRouterOptions = {}) {
     this.#options = { ...options };
     this.#limits = withBounds(DEFAULT_LIMITS, options.limits);
+    const { subscriptions } = withBounds({ subscriptions: 10_000 }, options.limits);
+    this.#subscriptions = new Subscriptions(this.#options, subscriptions);
+    const adapter: Partial<BunAdapter> | undefined = options.websocket ?? platform.websocket;
+    this.websocket = adapter?.bunHandlers ?? { message() {} };
     this.use(...(options.middlewares ?? []));
 
     const entry: Entry = {
@@ -71,6 +93,14 @@ export class XRPCRouter {
     return this.#add('xrpc_procedure', procedure, config);
   }
 
+  /** Serves a subscription as a WebSocket at `/xrpc/<nsid>`. */
+  addSubscription<TSubscription extends XRPCSubscriptionMetadata, TCredentials = undefined>(
+    subscription: Lexicon<TSubscription>,
+    config: InferredSubscriptionConfig<NoInfer<TSubscription>, TCredentials>,
+  ): this {
+    return this.#add('xrpc_subscription', subscription, config);
+  }
+
   #add(kind: MethodSchema['type'], lexicon: Lexicon<MethodSchema>, options: RouteOptions): this {
     const validateOutput = this.#options.validateOutput ?? false;
     const route = compileRoute(kind, lexicon, options, { limits: this.#limits, validateOutput });
@@ -88,6 +118,7 @@ export class XRPCRouter {
         const message = `${call.nsid} must be called with ${route.verbs[0]}`;
         throw badRequest(message, 405, { allow: route.verbs.join(', ') });
       }
+      if ('encoders' in route) return await this.#subscriptions.upgrade(call, route);
 
       const params = route.readParams(call.query);
       const credentials = route.auth && (await route.auth(authContext(call, params)));

@@ -1,2 +1,3 @@
+export * as ComExampleCountdown from "./types/com/example/countdown.ts";
 export * as ComExampleCreateNote from "./types/com/example/createNote.ts";
 export * as ComExampleGreet from "./types/com/example/greet.ts";

@@ -39,3 +39,8 @@ export function withoutBody(response: Response): Response {
   discardBody(response);
   return new Response(null, { status, statusText, headers });
 }
+
+/** A 101 for the middlewares to see. The standard constructor refuses that status. */
+export function switchingProtocols(): Response {
+  return Object.defineProperties(new Response(null), { status: { value: 101 }, ok: { value: false } });
+}

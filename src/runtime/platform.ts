@@ -1,5 +1,6 @@
 import type { Chunks } from '../http/chunks.ts';
 import type { ReplyHeaders } from '../http/headers.ts';
+import type { WebSocketAdapter } from '../subscription/adapter.ts';
 
 /** All that differs between runtimes. The `#platform` import in package.json picks one. */
 export interface Platform {
@@ -9,7 +10,7 @@ export interface Platform {
   /** A `Response` of the runtime's own, for one that `json` may have made. */
   toNative(response: Response): Response;
 
-  /** `runtimeInfo` is the second argument that the runtime gave to `fetch`. */
+  /** `runtimeInfo` is the last argument that the runtime gave to `fetch`. */
   remoteAddress(request: Request, runtimeInfo: unknown): string | undefined;
   /** Whether the runtime aborts `request.signal` after a reply that went well, too. */
   readonly abortsAfterReply: boolean;
@@ -17,6 +18,8 @@ export interface Platform {
   readonly abortsOnDroppedUpload: boolean;
   /** Tells the runtime how long a stream is, where its APIs ask for that. */
   withLength?(stream: ReadableStream<Uint8Array>, length: number): ReadableStream<Uint8Array>;
+  /** Absent where only the server that holds the connection can upgrade it. */
+  readonly websocket?: WebSocketAdapter;
 
   /** The content codings that `decompress` takes. */
   readonly codings: readonly string[];

@@ -4,6 +4,7 @@ import { AuthRequiredError, getConnection, InvalidRequestError, json, XRPCRouter
 import { cors } from 'xrpc-router/middlewares/cors';
 
 import { journal, note, sleep } from './journal.ts';
+import { addStreams } from './streams.ts';
 
 const anyJson = { type: 'lex', schema: v.object({}) };
 const query = (name, params = {}, output = anyJson) =>
@@ -70,10 +71,11 @@ export function createApp({ withMiddleware = false, ...options } = {}) {
     validateOutput: true,
     handleHealthCheck: () => json({ version: 'test' }),
     onError: observe,
+    onSocketError: observe,
     ...options,
   });
 
-  return router
+  return addStreams(router)
     .addQuery(query('journal', { of: v.string() }), {
       handler: ({ params }) => json({ events: journal.get(params.of) ?? [] }),
     })

@@ -3,6 +3,16 @@
  * its cause. docs/runtimes.md tells users the same.
  */
 export const knownDifferences = {
+  'holds the generator still for a reader that stops, and then loses nothing': {
+    workerd: 'Workers shows no send buffer',
+  },
+  'ends a stalled stream with ConsumerTooSlow, after every frame before it': {
+    workerd: 'Workers shows no send buffer',
+  },
+  'pings a quiet stream, and drops only a peer that does not answer': {
+    workerd: 'a Worker cannot send a ping',
+  },
+  'compresses when asked to': { deno: 'Deno has no permessage-deflate' },
   'refuses dot segments and backslashes': {
     bun: 'Bun resolves them before the router sees the URL',
     remix: 'the wrapper resolves them before the router sees the URL',

@@ -2,11 +2,13 @@ import { createServer } from 'node:http';
 
 import { createRequestListener } from '@remix-run/node-fetch-server';
 import { vi } from 'vitest';
-import { serve } from 'xrpc-router/node';
+import { createNodeWebSocket, serve } from 'xrpc-router/node';
 
+import tuned from '../fixtures/tuned-node.ts';
 import { listen } from '../support/http.ts';
 import { createApp } from './app.ts';
 import { describeConformance } from './suite.ts';
+import { describeTuning } from './tuning.ts';
 
 // The rows about failing observers make the router log.
 vi.spyOn(console, 'error').mockImplementation(() => {});
@@ -24,5 +26,11 @@ describeConformance('serve, with a middleware', {
 });
 describeConformance('the remix wrapper', {
   runtime: 'remix',
-  start: () => listen(createServer(createRequestListener(createApp().fetch))),
+  start() {
+    const router = createApp();
+    const server = createServer(createRequestListener(router.fetch));
+    createNodeWebSocket().injectWebSocket(server, router);
+    return listen(server);
+  },
 });
+describeConformance('serve, tuned', { runtime: 'node', start: served(tuned) }, [describeTuning]);

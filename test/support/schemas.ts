@@ -1,6 +1,7 @@
 import * as v from '@atcute/lexicons/validations';
 
 export {
+  ComExampleCountdown as countdown,
   ComExampleCreateNote as createNote,
   ComExampleGreet as greet,
 } from '../../lexicons/generated/index.ts';

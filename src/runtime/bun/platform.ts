@@ -1,5 +1,6 @@
 import { nativeResponses, type Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
+import { createBunAdapter } from './websocket.ts';
 
 interface BunServer {
   requestIP?(request: Request): { address: string } | null;
@@ -9,6 +10,7 @@ export const platform: Platform = {
   ...nativeResponses,
   ...zlibDecoding,
   remoteAddress: (request, server) => (server as BunServer | undefined)?.requestIP?.(request)?.address,
+  websocket: createBunAdapter(),
   abortsAfterReply: false,
   abortsOnDroppedUpload: true,
   fetchDecodes: ['gzip', 'x-gzip', 'deflate', 'br', 'zstd'],

@@ -1,5 +1,6 @@
 import { nativeResponses, type Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
+import { createDenoWebSocket } from './websocket.ts';
 
 interface ServeInfo {
   remoteAddr?: { hostname?: string };
@@ -9,6 +10,7 @@ export const platform: Platform = {
   ...nativeResponses,
   ...zlibDecoding,
   remoteAddress: (_request, info) => (info as ServeInfo | undefined)?.remoteAddr?.hostname,
+  websocket: createDenoWebSocket(),
   abortsAfterReply: true,
   abortsOnDroppedUpload: false,
   fetchDecodes: ['gzip', 'br'],

@@ -7,3 +7,4 @@ export {
   type ServerOptions,
   type XRPCServer,
 } from './server.ts';
+export { createNodeWebSocket, type NodeWebSocket } from './websocket.ts';

@@ -8,6 +8,7 @@ import { SetupError } from '../../refusal.ts';
 /** A call that reads Node's own objects, and builds a `Request` only if user code asks for one. */
 export class NodeCall extends Call {
   readonly framed = true;
+  readonly runtimeInfo: undefined;
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   /** Whether the client is holding its body back until it is told `100 Continue`. */

@@ -7,6 +7,7 @@ import { withBounds } from '../../limits.ts';
 import { describeClientError, refuseOnSocket } from './client-error.ts';
 import { entryFor, respond, type Servable } from './listener.ts';
 import { NodeCall } from './node-call.ts';
+import { declineUpgrade, isWebSocketUpgrade, Upgrades } from './upgrade.ts';
 
 export interface ServerOptions extends http.ServerOptions {
   /** How long `terminate` waits for calls in progress before it cuts them off. Default: 10. */
@@ -22,8 +23,9 @@ export interface ServeOptions extends ServerOptions {
 
 export interface XRPCServer extends http.Server {
   /**
-   * Stops accepting connections and lets calls in progress finish, for up to `terminateSeconds`. Resolves when
-   * every connection has closed. `await using` calls it too.
+   * Stops accepting connections, lets calls in progress finish, and closes subscriptions with 1001 once their
+   * frames are out, all within `terminateSeconds`. Resolves when every connection has closed. `await using`
+   * calls it too.
    */
   terminate(): Promise<void>;
 }
@@ -42,6 +44,7 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
   const { terminateSeconds } = withBounds({ terminateSeconds: 10 }, options);
   /** Every open connection, with the reply that it last began. */
   const sockets = new Map<Duplex, http.ServerResponse | undefined>();
+  const upgrades = new Upgrades();
   let terminating: Promise<void> | undefined;
 
   const accept = (incoming: http.IncomingMessage, outgoing: http.ServerResponse, awaitsContinue = false) => {
@@ -56,6 +59,10 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
   const server = http.createServer({ ...options, requireHostHeader: false }, accept);
   // Node would say `100 Continue` at once, and the client would upload to a call that fails its auth.
   server.on('checkContinue', (incoming, outgoing) => accept(incoming, outgoing, true));
+  server.on('upgrade', (incoming, stream, head) => {
+    if (isWebSocketUpgrade(incoming)) upgrades.accept(entry, incoming, head);
+    else declineUpgrade(server, incoming, stream, head);
+  });
   server.on('connection', (socket) => {
     if (!sockets.has(socket)) socket.once('close', () => sockets.delete(socket));
     sockets.set(socket, undefined);
@@ -69,6 +76,7 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
 
   const shutDown = async () => {
     const closed = new Promise((resolve) => server.close(resolve));
+    upgrades.close();
     for (const [socket, reply] of sockets) {
       // Node does not count a connection that has sent nothing yet as idle.
       if ((socket as Socket).bytesRead === 0) socket.destroy();

@@ -1,5 +1,6 @@
 import { type Chunks, chunksOf, streamOf } from '../../http/chunks.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
+import { createCloudflareWebSocket } from './websocket.ts';
 
 /** `DecompressionStream` inflates each chunk whole, by up to a thousand times. */
 const SLICE_BYTES = 4096;
@@ -42,6 +43,7 @@ function remoteAddress(request: Request): string | undefined {
 export const platform: Platform = {
   ...nativeResponses,
   remoteAddress,
+  websocket: createCloudflareWebSocket(),
   abortsAfterReply: false,
   abortsOnDroppedUpload: false,
   // R2 refuses a stream of unknown length.

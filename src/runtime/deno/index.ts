@@ -1,0 +1,1 @@
+export { createDenoWebSocket } from './websocket.ts';

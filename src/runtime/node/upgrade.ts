@@ -1,0 +1,143 @@
+import { type IncomingMessage, type Server, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+
+import { type ServerOptions, WebSocketServer } from 'ws';
+
+import type { Entry } from '../../entry.ts';
+import { switchingProtocols } from '../../http/response.ts';
+import type { SocketHandler, WebSocketAdapter } from '../../subscription/adapter.ts';
+import type { BufferedSocket } from '../../subscription/buffered-socket.ts';
+import { type SocketTuning, socketTuning, type WebSocketOptions } from '../../subscription/socket-options.ts';
+import { refuseOnSocket } from './client-error.ts';
+import { respond } from './listener.ts';
+import { NodeCall } from './node-call.ts';
+import { send } from './send.ts';
+import { openSocket } from './socket.ts';
+
+/** The tuning for sockets on Node, in the shape of the router's `websocket` option. */
+export class NodeAdapter implements WebSocketAdapter {
+  readonly #tuning: SocketTuning;
+  readonly #server: WebSocketServer;
+  readonly #protocols = new WeakMap<IncomingMessage, string>();
+
+  constructor(options?: WebSocketOptions) {
+    this.#tuning = socketTuning(options);
+    const serverOptions: ServerOptions = {
+      noServer: true,
+      clientTracking: false,
+      autoPong: false,
+      maxPayload: Math.max(this.#tuning.clientFrameBytes, 1),
+      // Stream frames are small, and gain most from what they share with earlier ones.
+      perMessageDeflate: this.#tuning.perMessageDeflate && { threshold: 0 },
+      handleProtocols: (_offers, incoming) => this.#protocols.get(incoming) ?? false,
+    };
+    this.#server = new WebSocketServer(serverOptions).on('wsClientError', (error, stream) => {
+      refuseOnSocket(stream, 400, `the WebSocket handshake is not valid: ${error.message}`);
+    });
+  }
+
+  /** A `Request` alone cannot be upgraded on Node. `Upgrades` does it, with the connection in hand. */
+  upgrade(): undefined {}
+
+  handshake(
+    incoming: IncomingMessage,
+    head: Buffer,
+    protocol: string | undefined,
+    onOpen: (socket: BufferedSocket) => void,
+  ): void {
+    if (protocol !== undefined) this.#protocols.set(incoming, protocol);
+    const stream = incoming.socket;
+    this.#server.handleUpgrade(incoming, stream, head, (ws) => onOpen(openSocket(ws, stream, this.#tuning)));
+  }
+}
+
+export function isWebSocketUpgrade({ method, headers }: IncomingMessage): boolean {
+  return method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket';
+}
+
+/**
+ * Once a server listens for upgrades, Node hands it every request with an `Upgrade` header, `h2c` too, and
+ * stops parsing. This gives the request back to the server without that header.
+ */
+export function declineUpgrade(
+  server: Server,
+  incoming: IncomingMessage,
+  stream: Duplex,
+  head: Buffer,
+): void {
+  const { method, url, httpVersion, rawHeaders } = incoming;
+  // Node keeps only so many headers. Losing a Content-Length would turn a body into a request.
+  if (rawHeaders.length >= 2 * (server.maxHeadersCount || 1000)) {
+    return refuseOnSocket(
+      stream.on('error', () => {}),
+      431,
+      'the request has too many headers',
+    );
+  }
+
+  let text = `${method} ${url} HTTP/${httpVersion}\r\n`;
+  for (let at = 0; at < rawHeaders.length; at += 2) {
+    if (rawHeaders[at]!.toLowerCase() !== 'upgrade') text += `${rawHeaders[at]}: ${rawHeaders[at + 1]}\r\n`;
+  }
+  stream.unshift(Buffer.concat([Buffer.from(`${text}\r\n`, 'latin1'), head]));
+  server.emit('encrypted' in stream ? 'secureConnection' : 'connection', stream);
+}
+
+/** Runs WebSocket upgrades through a router, and keeps the sockets that come of them. */
+export class Upgrades {
+  readonly #fallback: NodeAdapter;
+  readonly #open = new Set<BufferedSocket>();
+  #isClosing = false;
+
+  constructor(fallback: NodeAdapter = new NodeAdapter()) {
+    this.#fallback = fallback;
+  }
+
+  accept(entry: Entry, incoming: IncomingMessage, head: Buffer): void {
+    const stream = incoming.socket;
+    const hangUp = () => stream.destroy();
+    stream.on('error', hangUp).on('end', hangUp);
+
+    // For a refusal. It takes the socket only if there is one.
+    const outgoing = new ServerResponse(incoming);
+    const leave = () => outgoing.emit('close');
+    stream.once('close', leave);
+
+    // The handshake waits for the reply to come out of the middlewares, so that any of them can still refuse.
+    let handshake: (() => void) | undefined;
+    const call = new NodeCall(incoming, outgoing);
+    call.chooseAdapter = (configured) => ({
+      upgrade: (_request, handler, details) => {
+        const adapter = configured instanceof NodeAdapter ? configured : this.#fallback;
+        handshake = () =>
+          adapter.handshake(incoming, head, details?.protocol, (socket) => this.#serve(socket, handler));
+        return switchingProtocols();
+      },
+    });
+
+    void respond(entry, call, (_call, response) => {
+      if (response.status === 101 && handshake) {
+        stream.off('end', hangUp);
+        return handshake();
+      }
+      stream.off('close', leave);
+      outgoing.setHeader('connection', 'close').once('finish', () => (stream as Socket).destroySoon());
+      outgoing.assignSocket(stream);
+      return send(call, response);
+    });
+  }
+
+  /** Closes every socket with 1001, once its frames are out. */
+  close(): void {
+    this.#isClosing = true;
+    for (const socket of this.#open) socket.close(1001, 'the server is shutting down');
+  }
+
+  #serve(socket: BufferedSocket, handler: SocketHandler): void {
+    this.#open.add(socket);
+    socket.signal.addEventListener('abort', () => this.#open.delete(socket));
+    if (this.#isClosing) this.close();
+    void handler(socket);
+  }
+}

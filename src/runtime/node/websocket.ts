@@ -1,0 +1,35 @@
+import type { Server } from 'node:http';
+
+import { XRPC_PREFIX } from '../../route-table.ts';
+import type { WebSocketAdapter } from '../../subscription/adapter.ts';
+import type { WebSocketOptions } from '../../subscription/socket-options.ts';
+import { entryFor, type Servable } from './listener.ts';
+import { declineUpgrade, isWebSocketUpgrade, NodeAdapter, Upgrades } from './upgrade.ts';
+
+export interface NodeWebSocket {
+  /** For the router's `websocket` option. `serve` needs nothing more. */
+  adapter: WebSocketAdapter;
+  /** Serves a router's subscriptions on a server of your own. Upgrades outside `/xrpc/` are left to other listeners. */
+  injectWebSocket(server: Server, router: Servable): void;
+  /** Closes the sockets that came through `injectWebSocket` with 1001, once their frames are out. */
+  close(): void;
+}
+
+/** Tunes subscriptions on Node, or adds them to a server of your own. */
+export function createNodeWebSocket(options?: WebSocketOptions): NodeWebSocket {
+  const adapter = new NodeAdapter(options);
+  const upgrades = new Upgrades(adapter);
+  return {
+    adapter,
+    close: () => upgrades.close(),
+    injectWebSocket(server, router) {
+      const entry = entryFor(router);
+      server.on('upgrade', (incoming, stream, head) => {
+        const isOurs = incoming.url!.startsWith(XRPC_PREFIX);
+        if (isOurs && isWebSocketUpgrade(incoming)) upgrades.accept(entry, incoming, head);
+        else if (isOurs || server.listenerCount('upgrade') === 1)
+          declineUpgrade(server, incoming, stream, head);
+      });
+    },
+  };
+}

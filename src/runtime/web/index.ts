@@ -1,0 +1,1 @@
+export { createCloudflareWebSocket } from './websocket.ts';

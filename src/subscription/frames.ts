@@ -1,0 +1,79 @@
+import { encode } from '@atcute/cbor';
+import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
+
+import { concat } from '../http/chunks.ts';
+import { validate } from '../validate.ts';
+import type { Frame } from './adapter.ts';
+
+type Message = Record<string, unknown> & { $type?: string };
+
+interface Framing {
+  /** `type` is the message's full type, and `nsid` that of the subscription. */
+  message(message: Message, type: string | undefined, nsid: string): Frame;
+  error(error: string, message: string | undefined): Frame;
+}
+
+function v1(serialize: (frame: object) => Frame): Framing {
+  return {
+    message: (message, $type) =>
+      serialize({ $type: 'message', payload: message.$type === $type ? message : { ...message, $type } }),
+    error: (error, message) => serialize({ $type: 'error', error, message }),
+  };
+}
+
+const v0: Framing = {
+  message({ $type: _type, ...body }, type, nsid) {
+    const t = type?.startsWith(`${nsid}#`) ? type.slice(nsid.length) : type;
+    return concat([encode({ op: 1, t }), encode(body)]);
+  },
+  error: (error, message) => concat([encode({ op: -1 }), encode({ error, message })]),
+};
+
+const FRAMINGS = new Map([
+  ['xrpc.v0.cbor', v0],
+  ['xrpc.v1.json', /* @__PURE__ */ v1(JSON.stringify)],
+  ['xrpc.v1.cbor', /* @__PURE__ */ v1(encode)],
+]);
+
+/** Messages that are frozen and go to many subscribers, so that each is encoded only once. */
+export const sharedMessages: WeakSet<object> = new WeakSet();
+
+export interface FrameEncoder {
+  message(message: unknown): Frame;
+  error(error: string, message: string | undefined): Frame;
+}
+
+/** An encoder for each subprotocol. */
+export function compileEncoders(
+  schema: XRPCSubscriptionMetadata,
+  validateOutput: boolean,
+): Map<string, FrameEncoder> {
+  const { nsid } = schema;
+  const invalid = (fault: string) => new TypeError(`a message of ${nsid} breaks its lexicon: ${fault}`);
+  // Outside a union, a message need not say its own type.
+  const typeField = schema.message?.type === 'object' ? schema.message.shape.$type : undefined;
+  const soleType: string | undefined = (typeField?.wrapped ?? typeField)?.expected;
+
+  const encoderFor = (framing: Framing): FrameEncoder => {
+    const encoded = new WeakMap<object, Frame>();
+    return {
+      error: framing.error,
+      message(value) {
+        let frame = encoded.get(value as object);
+        if (frame !== undefined) return frame;
+
+        if (typeof value !== 'object' || value === null || Array.isArray(value))
+          throw invalid('it is not an object');
+        const message = value as Message;
+        const type = message.$type?.startsWith('#') ? nsid + message.$type : (message.$type ?? soleType);
+        if (validateOutput && schema.message)
+          validate(schema.message, type ? { ...message, $type: type } : message, invalid);
+
+        frame = framing.message(message, type, nsid);
+        if (sharedMessages.has(message)) encoded.set(message, frame);
+        return frame;
+      },
+    };
+  };
+  return new Map([...FRAMINGS].map(([protocol, framing]) => [protocol, encoderFor(framing)]));
+}

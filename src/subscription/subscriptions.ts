@@ -1,0 +1,122 @@
+import { platform } from '#platform';
+
+import type { Call } from '../call.ts';
+import { MethodNotImplementedError, NotEnoughResourcesError } from '../errors.ts';
+import { type ErrorObserver, isBug, report } from '../failure.ts';
+import { badRequest, refusal } from '../refusal.ts';
+import type { SubscriptionRoute } from '../route.ts';
+import type { WebSocketAdapter, WebSocketConnection } from './adapter.ts';
+import { endWithError } from './ending.ts';
+import { XRPCSubscriptionError } from './error.ts';
+import type { FrameEncoder } from './frames.ts';
+import { pump } from './pump.ts';
+
+export interface SubscriptionOptions {
+  /** From `createNodeWebSocket` and its kin. Default: the runtime's adapter with its default options. */
+  websocket?: WebSocketAdapter | undefined;
+  /** Like `onError`, for bugs in a subscription whose socket is open. Default: log to the console. */
+  onSocketError?: ErrorObserver | undefined;
+}
+
+function listOf(header: string | null): string[] {
+  return header?.split(',').map((item) => item.trim()) ?? [];
+}
+
+function asksForWebSocket(call: Call): boolean {
+  const connection = call.header('connection')?.toLowerCase() ?? 'upgrade';
+  return call.header('upgrade')?.toLowerCase() === 'websocket' && listOf(connection).includes('upgrade');
+}
+
+/** The subscriptions of one router: what happens before the upgrade, and then on the socket. */
+export class Subscriptions {
+  readonly #options: SubscriptionOptions;
+  readonly #maxOpen: number;
+  #open = 0;
+
+  constructor(options: SubscriptionOptions, maxOpen: number) {
+    this.#options = options;
+    this.#maxOpen = maxOpen;
+  }
+
+  async upgrade(call: Call, route: SubscriptionRoute): Promise<Response> {
+    if (!asksForWebSocket(call)) {
+      throw badRequest(`${call.nsid} is a subscription: connect with a WebSocket`, 426, {
+        upgrade: 'websocket',
+      });
+    }
+    this.#checkRoom();
+
+    const { encoders, defaultProtocol } = route;
+    const protocol = listOf(call.header('sec-websocket-protocol')).find((offer) => encoders.has(offer));
+    const encoder = encoders.get(protocol ?? defaultProtocol)!;
+
+    // Bun and Deno forget a request's details at the upgrade, unless they have been read by then.
+    const { request, runtimeRequest, runtimeInfo } = call;
+    void [...request.headers, call.connection];
+
+    const configured = this.#options.websocket;
+    const adapter = call.chooseAdapter?.(configured) ?? configured ?? platform.websocket;
+    const serve = (socket: WebSocketConnection) => this.#serve(call, route, socket, encoder);
+    const response = await adapter?.upgrade(request, serve, { protocol, runtimeRequest, runtimeInfo });
+    if (response === undefined) {
+      throw refusal(new MethodNotImplementedError({ message: 'this server is not set up for WebSockets' }));
+    }
+    return protocol === undefined || response.status !== 101 ? response : withProtocol(response, protocol);
+  }
+
+  #checkRoom(): void {
+    if (this.#open < this.#maxOpen) return;
+    const message = `this server has its limit of ${this.#maxOpen} subscriptions open: try again later`;
+    throw refusal(new NotEnoughResourcesError({ message }));
+  }
+
+  /** The rest of the pipeline: params, auth, handler, frames. Never rejects. */
+  async #serve(call: Call, route: SubscriptionRoute, socket: WebSocketConnection, encoder: FrameEncoder) {
+    const { signal } = socket;
+    if (signal.aborted) return;
+    try {
+      // Again, for handshakes that were under way together.
+      this.#checkRoom();
+      this.#open++;
+      signal.addEventListener('abort', () => this.#open--, { once: true });
+
+      const base = {
+        request: call.request,
+        connection: call.connection,
+        signal,
+        params: route.readParams(call.query),
+      };
+      const credentials = route.auth && (await route.auth({ ...base, nsid: route.schema.nsid }));
+      if (signal.aborted) return;
+
+      const messages = await route.handler({ ...base, credentials });
+      if (!isAsyncIterable(messages)) {
+        throw new TypeError(
+          `the handler of ${call.nsid} must be an async generator or return an async iterable`,
+        );
+      }
+      await pump(messages, socket, encoder);
+      if (!signal.aborted) socket.close(1000);
+    } catch (error) {
+      if (signal.aborted) return;
+      const tell = (bug: unknown) => report(this.#options.onSocketError, bug, call);
+      if (isBug(error) && !(error instanceof XRPCSubscriptionError)) tell(error);
+      await endWithError(socket, encoder, error).catch(tell);
+    }
+  }
+}
+
+function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
+  return Symbol.asyncIterator in Object(value);
+}
+
+/** For an adapter that did not echo the subprotocol itself. */
+function withProtocol(response: Response, protocol: string): Response {
+  try {
+    if (!response.headers.has('sec-websocket-protocol'))
+      response.headers.set('sec-websocket-protocol', protocol);
+  } catch {
+    // The headers are immutable. The client will see no echo, and give up as the standard tells it to.
+  }
+  return response;
+}

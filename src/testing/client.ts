@@ -1,0 +1,89 @@
+import { Client } from '@atcute/client';
+import type { InferInput, ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
+
+import { XRPCError } from '../errors.ts';
+import { FetchCall } from '../fetch-call.ts';
+import type { Lexicon, MessageOf } from '../handler-types.ts';
+import type { HeadersInput } from '../http/headers.ts';
+import { switchingProtocols } from '../http/response.ts';
+import { XRPC_PREFIX } from '../route-table.ts';
+import { unwrapSchema } from '../route.ts';
+import type { XRPCRouter } from '../router.ts';
+import type { SocketHandler } from '../subscription/adapter.ts';
+import { nextTurn } from '../subscription/pump.ts';
+import { MemorySocket } from './memory-socket.ts';
+
+export interface TestClientOptions {
+  /** Sent with every call, unless the call has its own. */
+  headers?: HeadersInput | undefined;
+  /** The address that the router sees. Default: `127.0.0.1`. */
+  remoteAddr?: string | undefined;
+}
+
+export interface SubscribeOptions<TSubscription extends XRPCSubscriptionMetadata> {
+  params?: TSubscription['params'] extends ObjectSchema ? InferInput<TSubscription['params']> : undefined;
+  headers?: HeadersInput | undefined;
+}
+
+export interface TestClient extends Client {
+  /**
+   * Opens a subscription with no socket. Rejects with an `XRPCError` where a server would refuse the upgrade.
+   * An error frame is thrown from the iteration as an `XRPCSubscriptionError`. Leaving the loop disconnects.
+   */
+  subscribe<TSubscription extends XRPCSubscriptionMetadata>(
+    subscription: Lexicon<TSubscription>,
+    options?: SubscribeOptions<NoInfer<TSubscription>>,
+  ): Promise<AsyncIterableIterator<MessageOf<TSubscription>>>;
+}
+
+/** A typed @atcute/client that calls a router in process, through its middlewares. */
+export function createTestClient(
+  router: Pick<XRPCRouter, 'fetch'>,
+  options: TestClientOptions = {},
+): TestClient {
+  /** The call stands in for a server: the router finds it through its request. */
+  const callFor = (path: string, init: RequestInit): FetchCall => {
+    const headers = new Headers(options.headers);
+    for (const [name, value] of new Headers(init.headers)) headers.set(name, value);
+    const request = new Request(new URL(path, 'http://localhost'), {
+      duplex: 'half',
+      ...init,
+      headers,
+    } as RequestInit);
+    const call = new FetchCall(request, undefined);
+    call.connection = { remoteAddr: options.remoteAddr ?? '127.0.0.1' };
+    return call;
+  };
+
+  const subscribe = async (
+    lexicon: Lexicon<XRPCSubscriptionMetadata>,
+    init: { params?: object; headers?: HeadersInput } = {},
+  ) => {
+    const query = new URLSearchParams();
+    for (const [name, values] of Object.entries(init.params ?? {})) {
+      for (const value of [values ?? []].flat()) query.append(name, String(value));
+    }
+    const headers = new Headers(init.headers);
+    headers.set('upgrade', 'websocket');
+    headers.set('sec-websocket-protocol', 'xrpc.v1.json');
+
+    let handler: SocketHandler | undefined;
+    const call = callFor(`${XRPC_PREFIX}${unwrapSchema(lexicon).nsid}?${query}`, { headers });
+    call.chooseAdapter = () => ({ upgrade: (_request, serve) => ((handler = serve), switchingProtocols()) });
+
+    const response = await router.fetch(call.request);
+    if (response.status !== 101 || handler === undefined) {
+      const { error = 'NotUpgraded', message } = await response.json().catch(() => ({}));
+      throw new XRPCError({ status: response.status, error, message, headers: response.headers });
+    }
+
+    const socket = new MemorySocket();
+    void handler(socket);
+    // So that a handler which waits for nothing is listening by the time the test goes on.
+    await nextTurn();
+    return socket.messages();
+  };
+
+  const client = new Client({ handler: (path, init) => router.fetch(callFor(path, init).request) });
+  return Object.assign(client, { subscribe }) as TestClient;
+}

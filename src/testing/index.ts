@@ -1,0 +1,6 @@
+export {
+  createTestClient,
+  type SubscribeOptions,
+  type TestClient,
+  type TestClientOptions,
+} from './client.ts';

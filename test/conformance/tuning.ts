@@ -1,0 +1,56 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+
+import { describe, expect } from 'vitest';
+
+import { outcome } from '../support/http.ts';
+import { openSocket } from '../support/socket.ts';
+import { harness } from './harness.ts';
+
+/** For an app that is set up with test/fixtures/tuning.ts. */
+export function describeTuning(target) {
+  const { send, row, newId, pollEvents } = harness(target);
+  const open = (path, options) => openSocket(target.url, path, options);
+
+  describe('tuned subscriptions', () => {
+    row('answers 503 beyond the cap, until a socket closes', async () => {
+      const sockets = [await open('idle'), await open('idle'), await open('idle')];
+      await sockets[2].take(1);
+      await expect(open('idle')).rejects.toMatchObject({ status: 503, error: 'NotEnoughResources' });
+      sockets[0].ws.close();
+      await expect.poll(() => outcome(send('stats'))).toMatchObject({ generators: 2 });
+      expect(await (await open('idle')).take(1)).toHaveLength(1);
+    });
+
+    row('ends a stalled stream with ConsumerTooSlow, after every frame before it', async () => {
+      await expect.poll(() => outcome(send('stats'))).toMatchObject({ generators: 0 });
+      const id = newId();
+      const socket = await open(`count?to=10000&pad=5000&id=${id}`, { perMessageDeflate: false });
+      socket.ws.pause();
+      await pollEvents(id).toEqual(['finally']);
+      socket.ws.resume();
+
+      const { code, frames } = await socket.all();
+      expect([code, frames.pop()]).toMatchObject([1008, [{ op: -1 }, { error: 'ConsumerTooSlow' }]]);
+      expect(frames.length).toBe((await outcome(send('stats'))).yielded);
+    });
+
+    row('pings a quiet stream, and drops only a peer that does not answer', async () => {
+      const id = newId();
+      const [alive, dead] = [await open('idle'), await open(`idle?id=${id}`, { autoPong: false })];
+      let pings = 0;
+      alive.ws.on('ping', () => pings++);
+      await pollEvents(id).toEqual(['aborted', 'finally']);
+      await dead.closed;
+      await sleep(500);
+      expect(pings).toBeGreaterThan(0);
+      expect(alive.ws.readyState).toBe(alive.ws.OPEN);
+    });
+
+    row('compresses when asked to', async () => {
+      const socket = await open('count?to=3000&pad=500');
+      expect(socket.ws.extensions).toContain('permessage-deflate');
+      const { code, frames } = await socket.all();
+      expect([code, frames.map(([, body]) => body.n)]).toEqual([1000, [...Array(3000).keys()]]);
+    });
+  });
+}
