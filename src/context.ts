@@ -18,6 +18,10 @@ class Context {
     return { name, descriptor };
   });
 
+  static callOf(context: object): Call | undefined {
+    return #call in context ? context.#call : undefined;
+  }
+
   constructor(call: Call) {
     this.#call = call;
     for (const { name, descriptor } of Context.#lazy) Object.defineProperty(this, name, descriptor);
@@ -30,4 +34,10 @@ export function authContext(call: Call, params: unknown): AuthContext {
 
 export function handlerContext(call: Call, params: unknown, credentials: unknown, input?: unknown): object {
   return Object.assign(new Context(call), { params, input, credentials });
+}
+
+/** A header of a context's request, read without building the `Request` where that can be avoided. */
+export function headerOf(context: { readonly request: Request }, name: string): string | null {
+  const call = Context.callOf(context);
+  return call ? call.header(name) : context.request.headers.get(name);
 }

@@ -2,7 +2,7 @@ import type { Call } from './call.ts';
 import { InternalServerError, XRPCError } from './errors.ts';
 import type { Promisable } from './handler-types.ts';
 import { adoptResponse } from './http/response.ts';
-import { isRefusal, SetupError } from './refusal.ts';
+import { isRefusal, isReported } from './refusal.ts';
 
 export type ExceptionHandler = (error: unknown, request: Request) => Promisable<Response>;
 
@@ -32,7 +32,7 @@ function defaultReply(error: unknown): Response {
 export const defaultExceptionHandler: ExceptionHandler = defaultReply;
 
 export function isBug(error: unknown): boolean {
-  return error instanceof SetupError || !(error instanceof XRPCError || error instanceof Response);
+  return isReported(error) || !(error instanceof XRPCError || error instanceof Response);
 }
 
 /** Tells an observer of a bug. Nothing that the observer does reaches the caller. */

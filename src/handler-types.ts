@@ -45,10 +45,17 @@ export interface AuthContext<TParams = unknown> extends CallContext<TParams> {
   readonly nsid: Nsid;
 }
 
+// An intersection and not an interface: TypeScript puts off a generic call that returns a plain function type, such
+// as `optionalAuth(…)`, until after it has typed the handler's `credentials`.
 /** Runs before the body is read. Returns the caller's credentials, or throws to refuse the call. */
-export interface AuthHook<TCredentials, TParams = unknown> {
-  (context: AuthContext<TParams>): Promisable<TCredentials>;
-}
+export type AuthHook<TCredentials, TParams = unknown> = ((
+  context: AuthContext<TParams>,
+) => Promisable<TCredentials>) & {
+  /** For documentation: the HTTP scheme that it takes (default: `bearer`), and whether a call may go without. */
+  readonly security?:
+    | { readonly scheme?: string | undefined; readonly optional?: boolean | undefined }
+    | undefined;
+};
 
 export interface HandlerContext<TSchema extends MethodSchema, TCredentials> extends CallContext<
   ParamsOf<TSchema>

@@ -1,4 +1,4 @@
-import { InternalServerError, InvalidRequestError, type XRPCError } from './errors.ts';
+import { InvalidRequestError, type XRPCError } from './errors.ts';
 
 const refusals = new WeakSet<object>();
 
@@ -19,5 +19,14 @@ export function badRequest(message: string, status = 400, headers?: Record<strin
   return refusal(new InvalidRequestError({ status, message, headers }));
 }
 
-/** The service is set up wrongly. The one 500 that is both explained to the client and told to `onError`. */
-export class SetupError extends InternalServerError {}
+const outages = new WeakSet<object>();
+
+/** Marks an error that is both explained to the client and told to `onError`: a bad set-up, or a store that is down. */
+export function reported(error: XRPCError): XRPCError {
+  outages.add(error);
+  return error;
+}
+
+export function isReported(error: unknown): boolean {
+  return outages.has(error as object);
+}

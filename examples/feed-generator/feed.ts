@@ -1,6 +1,8 @@
 import { AppBskyFeedGetFeedSkeleton } from '@atcute/bluesky';
+import type { DidDocumentResolver } from '@atcute/identity-resolver';
 import { isResourceUri, type ResourceUri } from '@atcute/lexicons';
 import { createXrpcHandler, InvalidRequestError, json, type XrpcHandler } from 'xrpc-router';
+import { optionalAuth, serviceAuth, ServiceJwtVerifier } from 'xrpc-router/auth';
 import { didDocument } from 'xrpc-router/middlewares/did-document';
 
 export interface FeedOptions {
@@ -10,6 +12,8 @@ export interface FeedOptions {
   feedUri: string;
   /** Newest first. */
   posts: readonly ResourceUri[];
+  /** Finds the keys of viewers. Default: the network. */
+  resolver?: DidDocumentResolver;
 }
 
 /** Reads one post URI a line. Blank lines, `#` comments and repeats are skipped. */
@@ -25,7 +29,13 @@ export function parsePosts(text: string): ResourceUri[] {
   return [...posts];
 }
 
-export function createFeed({ serviceDid, feedUri, posts }: FeedOptions): XrpcHandler {
+export function createFeed({ serviceDid, feedUri, posts, resolver }: FeedOptions): XrpcHandler {
+  // Some servers still address a service by its bare DID.
+  const verifier = new ServiceJwtVerifier({
+    acceptAudiences: [`${serviceDid}#bsky_fg`, serviceDid],
+    resolver,
+  });
+
   return createXrpcHandler({
     lxm: AppBskyFeedGetFeedSkeleton,
     routerOptions: {
@@ -33,7 +43,8 @@ export function createFeed({ serviceDid, feedUri, posts }: FeedOptions): XrpcHan
         didDocument({ did: serviceDid, services: [{ id: '#bsky_fg', type: 'BskyFeedGenerator' }] }),
       ],
     },
-    handler({ params }) {
+    auth: optionalAuth(serviceAuth(verifier)),
+    handler({ params, credentials }) {
       if (params.feed !== feedUri) {
         throw new InvalidRequestError({
           error: 'UnknownFeed',
@@ -47,9 +58,14 @@ export function createFeed({ serviceDid, feedUri, posts }: FeedOptions): XrpcHan
         throw new InvalidRequestError({ message: 'cursor must be one that this feed returned' });
       }
 
-      const page = posts.slice(start, start + params.limit);
-      const hasMore = start + page.length < posts.length;
-      return json({ feed: page.map((post) => ({ post })), cursor: hasMore ? page.at(-1) : undefined });
+      // A viewer who is signed in is spared their own posts.
+      const own = credentials && `at://${credentials.issuer}/`;
+      const rest = posts.slice(start).filter((post) => !own || !post.startsWith(own));
+      const page = rest.slice(0, params.limit);
+      return json({
+        feed: page.map((post) => ({ post })),
+        cursor: rest.length > page.length ? page.at(-1) : undefined,
+      });
     },
   });
 }

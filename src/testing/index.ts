@@ -4,3 +4,4 @@ export {
   type TestClient,
   type TestClientOptions,
 } from './client.ts';
+export { createTestIdentity, type TestIdentity, type TestIdentityOptions } from './identity.ts';

@@ -8,3 +8,7 @@ declare function saveBlob(body: ReadableStream<Uint8Array>): Promise<import('@at
 declare module 'express';
 declare const Bun: { serve(options: object): unknown };
 declare const Deno: { serve(...options: unknown[]): unknown };
+declare function checkAccessToken(
+  request: Request,
+): Promise<{ did: import('@atcute/lexicons').Did; scope: string }>;
+declare function loadSigningKey(did: string): Promise<import('@atcute/crypto').PrivateKey>;

@@ -1,6 +1,7 @@
 import { expect, onTestFinished, test } from 'vitest';
+import { createTestClient, createTestIdentity } from 'xrpc-router/testing';
 
-import { parsePosts } from '../../examples/feed-generator/feed.ts';
+import { createFeed, parsePosts } from '../../examples/feed-generator/feed.ts';
 import { outcome } from '../support/http.ts';
 import { startScript } from '../support/process.ts';
 
@@ -48,4 +49,26 @@ test('the posts file may be saved as editors save it', () => {
   const post = 'at://did:web:a.example/app.bsky.feed.post/1';
   expect(parsePosts(`\uFEFF# posts\r\n ${post} \r\n\r\n${post}`)).toEqual([post]);
   expect(() => parsePosts(`${post}\nhttps://bsky.app/x`)).toThrow('line 2');
+});
+
+test('the feed leaves out the posts of a viewer who is signed in', async () => {
+  const viewer = await createTestIdentity();
+  const posts = [viewer.did, 'did:web:a.example', 'did:web:b.example'].map(
+    (did) => `at://${did}/app.bsky.feed.post/1`,
+  );
+  const feedUri = 'at://did:web:a.example/app.bsky.feed.generator/picks';
+  const client = createTestClient(
+    createFeed({ serviceDid: 'did:web:feed.example.com', feedUri, posts, resolver: viewer.resolver }),
+  );
+  const lxm = 'app.bsky.feed.getFeedSkeleton';
+  const read = (token) =>
+    client.get(lxm, {
+      params: { feed: feedUri, limit: 1 },
+      headers: token && { authorization: `Bearer ${token}` },
+    });
+
+  expect((await read()).data).toEqual({ feed: [{ post: posts[0] }], cursor: posts[0] });
+  const token = await viewer.createToken({ audience: 'did:web:feed.example.com#bsky_fg', lxm });
+  expect((await read(token)).data).toEqual({ feed: [{ post: posts[1] }], cursor: posts[1] });
+  expect((await read('junk')).status).toBe(401);
 });

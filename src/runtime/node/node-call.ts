@@ -1,9 +1,10 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 
 import { Call, callsByRequest } from '../../call.ts';
+import { InternalServerError } from '../../errors.ts';
 import { assertUnread, brokenBody } from '../../http/body-faults.ts';
 import { chunksOf, collect, streamOf } from '../../http/chunks.ts';
-import { SetupError } from '../../refusal.ts';
+import { reported } from '../../refusal.ts';
 
 /** A call that reads Node's own objects, and builds a `Request` only if user code asks for one. */
 export class NodeCall extends Call {
@@ -85,10 +86,8 @@ export class NodeCall extends Call {
 
   #startReading(): void {
     if (this.incoming.readableDidRead || this.incoming.readableEnded) {
-      throw new SetupError({
-        message:
-          'a body parser has already read the body: mount the XRPC listener before express.json() and its like',
-      });
+      const message = 'a body parser has already read the body: mount the XRPC listener before it';
+      throw reported(new InternalServerError({ message }));
     }
     if (this.awaitsContinue) this.outgoing.writeContinue();
     this.awaitsContinue = false;

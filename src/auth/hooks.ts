@@ -1,0 +1,57 @@
+import { toBase64Pad } from '@atcute/multibase';
+
+import { headerOf } from '../context.ts';
+import { AuthRequiredError } from '../errors.ts';
+import type { AuthContext, AuthHook } from '../handler-types.ts';
+import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt } from './verifier.ts';
+
+const encoder = /* @__PURE__ */ new TextEncoder();
+
+/** Requires a service token for the route's own method. */
+export function serviceAuth(verifier: ServiceJwtVerifier): AuthHook<VerifiedJwt> {
+  const hook = async (context: AuthContext) =>
+    verifier.verify(bearerToken(headerOf(context, 'authorization')), {
+      lxm: context.nsid,
+      // Built only if there is a lookup to wait for.
+      get signal() {
+        return context.signal;
+      },
+    });
+  return Object.assign(hook, { security: { scheme: 'bearer' } });
+}
+
+/** WebCrypto compares nothing in constant time but a MAC, so both sides are compared as MACs. */
+async function constantTimeMatcher(secret: string): Promise<(text: string) => Promise<boolean>> {
+  const key = await crypto.subtle.generateKey({ name: 'HMAC', hash: 'SHA-256' }, false, ['sign', 'verify']);
+  const mac = await crypto.subtle.sign('HMAC', key, encoder.encode(secret));
+  return (text) => crypto.subtle.verify('HMAC', key, mac, encoder.encode(text));
+}
+
+/** Requires HTTP Basic with the user `admin` and this token. Throws at once if the token is empty or missing. */
+export function adminAuth(token: string | undefined): AuthHook<{ admin: true }> {
+  if (typeof token !== 'string' || token.trim() === '')
+    throw new TypeError('adminAuth needs a token that is not empty');
+  const expected = toBase64Pad(encoder.encode(`admin:${token}`));
+  // Made on first use, because Workers allows no random values while a module loads.
+  let matches: ((text: string) => Promise<boolean>) | undefined;
+
+  const hook = async (context: AuthContext) => {
+    const given = /^basic +(\S+)$/i.exec(headerOf(context, 'authorization') ?? '')?.[1];
+    matches ??= await constantTimeMatcher(expected);
+    if (given !== undefined && (await matches(given))) return { admin: true } as const;
+    throw new AuthRequiredError({
+      message: 'this method needs HTTP Basic auth, with the user "admin" and the admin token',
+      wwwAuthenticate: { scheme: 'Basic', params: { realm: 'admin', charset: 'UTF-8' } },
+    });
+  };
+  return Object.assign(hook, { security: { scheme: 'basic' } });
+}
+
+/** Gives `undefined` to a call with no Authorization header. A bad one is still refused. */
+export function optionalAuth<TCredentials, TParams>(
+  hook: AuthHook<TCredentials, TParams>,
+): AuthHook<TCredentials | undefined, TParams> {
+  const optional = (context: AuthContext<TParams>) =>
+    headerOf(context, 'authorization') === null ? undefined : hook(context);
+  return Object.assign(optional, { security: { ...hook.security, optional: true } });
+}

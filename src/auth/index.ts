@@ -1,0 +1,10 @@
+export { adminAuth, optionalAuth, serviceAuth } from './hooks.ts';
+export { createServiceJwt, type CreateServiceJwtOptions } from './create-jwt.ts';
+export { createDidResolver, type DidResolver, type DidResolverOptions } from './did-resolver.ts';
+export { memoryReplayStore, type MemoryReplayStoreOptions, type ReplayStore } from './replay-store.ts';
+export {
+  ServiceJwtVerifier,
+  type ServiceJwtVerifierOptions,
+  type VerifiedJwt,
+  type VerifyJwtOptions,
+} from './verifier.ts';

@@ -1,0 +1,81 @@
+import { getPublicKeyFromDidController } from '@atcute/crypto';
+import { type DidDocument, getVerificationMaterial } from '@atcute/identity';
+import type { DidDocumentResolver } from '@atcute/identity-resolver';
+import type { Did } from '@atcute/lexicons';
+import { LRUCache } from 'lru-cache';
+
+import { importKey } from '#signatures';
+
+import type { Claims } from './claims.ts';
+import { explainLookup } from './did-resolver.ts';
+import { badToken, type Jwt } from './jwt.ts';
+import type { SignatureCheck } from './signatures/portable.ts';
+
+const MAX_ENTRIES = 10_000;
+/** However many bad tokens name an issuer, it is looked up afresh at most once in this time. */
+const COOL_DOWN_MS = 30_000;
+
+/** Checks that a token was signed with a key in its issuer's DID document. */
+export class IssuerKeys {
+  /** By the key's own text, so a document with a rotated key never meets the old one. */
+  readonly #imported = new LRUCache<string, { alg: string; check: SignatureCheck }>({ max: MAX_ENTRIES });
+  readonly #refreshes = new LRUCache<Did, { document: Promise<DidDocument | undefined>; until: number }>({
+    max: MAX_ENTRIES,
+  });
+
+  async verify(
+    jwt: Jwt,
+    claims: Claims,
+    resolver: DidDocumentResolver,
+    options: { signal?: AbortSignal | undefined },
+  ): Promise<void> {
+    let document: DidDocument;
+    try {
+      document = await resolver.resolve(claims.iss, options);
+    } catch (cause) {
+      throw badToken('DidResolutionFailed', `iss could not be resolved: ${explainLookup(cause)}`, cause);
+    }
+
+    let fault = await this.#findFault(jwt, claims, document);
+    if (fault === undefined) return;
+    const fresh = await this.#refresh(claims.iss, resolver);
+    if (fresh !== undefined && fresh !== document) fault = await this.#findFault(jwt, claims, fresh);
+    if (fault !== undefined) throw fault;
+  }
+
+  /** The issuer may have rotated its key since its document was cached. */
+  #refresh(did: Did, resolver: DidDocumentResolver): Promise<DidDocument | undefined> {
+    let refresh = this.#refreshes.get(did);
+    if (refresh === undefined || refresh.until <= Date.now()) {
+      const document = resolver.resolve(did, { noCache: true }).catch(() => undefined);
+      this.#refreshes.set(did, (refresh = { document, until: Date.now() + COOL_DOWN_MS }));
+    }
+    return refresh.document;
+  }
+
+  async #findFault(jwt: Jwt, { iss, kid, alg }: Claims, document: DidDocument): Promise<Error | undefined> {
+    if (document.id !== iss) return badToken('BadJwtIssuer', 'the document of iss is that of another DID');
+    const material = getVerificationMaterial(document, kid);
+    if (material === undefined) return badToken('BadJwtIssuer', `the document of iss has no key ${kid}`);
+
+    const name = `${material.type} ${material.publicKeyMultibase}`;
+    let key = this.#imported.get(name);
+    if (key === undefined) {
+      try {
+        // Decoding base58 takes quadratic time, and the text is a stranger's.
+        if (name.length > 200) throw new RangeError('the key is too long');
+        const found = getPublicKeyFromDidController(material);
+        this.#imported.set(name, (key = { alg: found.jwtAlg, check: await importKey(found) }));
+      } catch (cause) {
+        return badToken('BadJwtIssuer', `the key ${kid} of iss is not a valid k256 or p256 key`, cause);
+      }
+    }
+
+    if (key.alg !== alg)
+      return badToken('BadJwtSignature', `alg must be ${key.alg} to fit the key ${kid} of iss`);
+    const isValid = await key.check(jwt.signature, jwt.signed);
+    return isValid
+      ? undefined
+      : badToken('BadJwtSignature', `the signature is not from the key ${kid} of iss`);
+  }
+}

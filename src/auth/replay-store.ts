@@ -1,0 +1,49 @@
+import type { Did } from '@atcute/lexicons';
+
+import { withBounds } from '../limits.ts';
+
+/** Remembers the tokens that have been used. */
+export interface ReplayStore {
+  /** Records a token for at least `ttlSeconds`, in one atomic step, and says whether it is new. Throws if it cannot. */
+  check(key: { iss: Did; jti: string }, ttlSeconds: number): Promise<boolean>;
+}
+
+export interface MemoryReplayStoreOptions {
+  /** How many live tokens it can hold. Default: 100,000. */
+  maxEntries?: number | undefined;
+}
+
+/** For one process. When it is full it refuses new tokens, since forgetting one would let it be replayed. */
+export function memoryReplayStore(options?: MemoryReplayStoreOptions): ReplayStore {
+  const { maxEntries } = withBounds({ maxEntries: 100_000 }, options);
+  const used = new Set<string>();
+  /** The same keys, by the second after which they may be forgotten. */
+  const byExpiry = new Map<number, string[]>();
+  let sweptAt = 0;
+
+  const sweep = (now: number) => {
+    sweptAt = now;
+    for (const [expiry, keys] of byExpiry) {
+      if (expiry >= now) continue;
+      for (const key of keys) used.delete(key);
+      byExpiry.delete(expiry);
+    }
+  };
+
+  return {
+    async check({ iss, jti }, ttlSeconds) {
+      const now = Math.floor(Date.now() / 1000);
+      if (now !== sweptAt) sweep(now);
+
+      const key = `${iss} ${jti}`;
+      if (used.has(key)) return false;
+      if (used.size >= maxEntries)
+        throw new Error(`the replay store holds its limit of ${maxEntries} live tokens`);
+
+      const expiry = now + Math.ceil(ttlSeconds);
+      used.add(key);
+      if (!byExpiry.get(expiry)?.push(key)) byExpiry.set(expiry, [key]);
+      return true;
+    },
+  };
+}

@@ -1,0 +1,114 @@
+import {
+  type AccountPermissionMatch,
+  type IdentityPermissionMatch,
+  IncludeScope,
+  type LexiconPermissionSet,
+  type RepoPermissionMatch,
+  ScopeMissingError,
+  ScopePermissions,
+  ScopePermissionsTransition,
+} from '@atproto/oauth-scopes';
+
+import { headerOf } from '../context.ts';
+import { ForbiddenError } from '../errors.ts';
+import type { AuthContext, AuthHook } from '../handler-types.ts';
+import { essenceOf } from '../http/media-type.ts';
+import { formatWWWAuthenticate } from '../http/www-authenticate.ts';
+
+/** Every permission that is named must be granted. */
+export interface Permissions {
+  /** `aud` is a `did#service`. Left out, only a grant for every audience will do. */
+  rpc?: { lxm: string; aud?: string | undefined } | undefined;
+  repo?: RepoPermissionMatch | undefined;
+  blob?: { mime: string } | undefined;
+  account?: AccountPermissionMatch | undefined;
+  identity?: IdentityPermissionMatch | undefined;
+}
+
+/** Like {@link Permissions}, with the parts that the call itself can supply left open. */
+export interface RoutePermissions extends Omit<Permissions, 'rpc' | 'blob'> {
+  /** `lxm` defaults to the method called. Under the proxy middleware, `aud` defaults to the target service. */
+  rpc?: { lxm?: string | undefined; aud?: string | undefined } | undefined;
+  /** `mime` defaults to the request's `Content-Type`. */
+  blob?: { mime?: string | undefined } | undefined;
+}
+
+export interface ScopeOptions {
+  /** Lexicon JSON. An `include:` scope grants something only if its permission set is here. */
+  lexicons?: readonly { id: string; defs: object }[] | undefined;
+  /** Whether `transition:generic` and its kin grant what the OAuth specification says. Default: `true`. */
+  transition?: boolean | undefined;
+}
+
+interface Scoped {
+  /** Scopes with spaces between them, as in an OAuth token. */
+  readonly scope: string;
+}
+
+function expand(scope: string, lexicons: ScopeOptions['lexicons']): string[] {
+  const include = IncludeScope.fromString(scope);
+  if (include === null) return [scope];
+  const defs: { main?: { type?: string } } | undefined = lexicons?.find(
+    ({ id }) => id === include.nsid,
+  )?.defs;
+  return defs?.main?.type === 'permission-set' ? include.toScopes(defs.main as LexiconPermissionSet) : [];
+}
+
+/**
+ * Throws a 403 that names the first missing scope. For a handler, where the permission depends on the input,
+ * which an auth hook has not seen.
+ */
+export function assertScope(credentials: Scoped, permissions: Permissions, options: ScopeOptions = {}): void {
+  if (typeof credentials?.scope !== 'string')
+    throw new TypeError('the credentials must have a string named scope');
+  const scopes = credentials.scope.split(' ').flatMap((scope) => expand(scope, options.lexicons));
+  const granted =
+    options.transition === false ? new ScopePermissions(scopes) : new ScopePermissionsTransition(scopes);
+
+  const { rpc, repo, blob, account, identity } = permissions;
+  try {
+    if (rpc) granted.assertRpc({ lxm: rpc.lxm, aud: rpc.aud ?? '*' });
+    if (repo) granted.assertRepo(repo);
+    if (blob) granted.assertBlob(blob);
+    if (account) granted.assertAccount(account);
+    if (identity) granted.assertIdentity(identity);
+  } catch (error) {
+    if (!(error instanceof ScopeMissingError)) throw error;
+    const challenge = { scheme: 'Bearer', params: { error: 'insufficient_scope', scope: error.scope } };
+    throw new ForbiddenError({
+      error: 'ScopeMissingError',
+      message: `the token lacks the scope ${error.scope}`,
+      headers: { 'www-authenticate': formatWWWAuthenticate(challenge) },
+    });
+  }
+}
+
+function complete(needs: RoutePermissions, context: AuthContext & { audience?: string }): Permissions {
+  const { repo, account, identity } = needs;
+  const rpc = needs.rpc ?? (repo || needs.blob || account || identity ? undefined : {});
+  return {
+    repo,
+    account,
+    identity,
+    rpc: rpc && { lxm: rpc.lxm ?? context.nsid, aud: rpc.aud ?? context.audience },
+    blob: needs.blob && {
+      mime: needs.blob.mime ?? essenceOf(headerOf(context, 'content-type')) ?? 'application/octet-stream',
+    },
+  };
+}
+
+/**
+ * Wraps an auth hook that has checked an OAuth access token, and requires permissions of its scope. With none
+ * named, it requires `rpc` for the method called.
+ */
+export function requireScope<TCredentials extends Scoped, TParams>(
+  hook: AuthHook<TCredentials, TParams>,
+  options: RoutePermissions & ScopeOptions = {},
+): AuthHook<TCredentials, TParams> {
+  const scoped = async (context: AuthContext<TParams>) => {
+    const credentials = await hook(context);
+    assertScope(credentials, complete(options, context), options);
+    return credentials;
+  };
+  return Object.assign(scoped, { security: hook.security });
+}

@@ -1,0 +1,80 @@
+import { createPublicKey, ECDH, hash, verify } from 'node:crypto';
+import { createRequire } from 'node:module';
+
+import { importKey as portable, type KeyImporter, type SignatureCheck } from './portable.ts';
+
+interface NativeBinding {
+  publicKeyConvert(key: Uint8Array, compressed: boolean): Uint8Array;
+  signatureNormalize(signature: Uint8Array): Uint8Array;
+  ecdsaVerify(signature: Uint8Array, digest: Uint8Array, key: Uint8Array): boolean;
+}
+
+/** Loaded out of a bundler's sight: it cannot carry these along, and the program must run without them. */
+function tryRequire<TModule>(name: string): TModule | undefined {
+  try {
+    return createRequire(import.meta.url)(name) as TModule;
+  } catch {
+    return undefined;
+  }
+}
+
+/** libsecp256k1 takes a digest, and throws on a signature whose numbers are out of range. */
+function overDigest(check: (signature: Uint8Array, digest: Uint8Array) => boolean): SignatureCheck {
+  return (signature, data) => {
+    try {
+      return check(signature, hash('sha256', data, 'buffer'));
+    } catch {
+      return false;
+    }
+  };
+}
+
+// Both keep the key uncompressed, which saves a square root on each check.
+
+export function loadNativeK256(): KeyImporter | undefined {
+  // The package's main module would fall back on a slow implementation in JavaScript.
+  const binding = tryRequire<NativeBinding>('secp256k1/bindings');
+  if (binding === undefined) return undefined;
+  return ({ publicKeyBytes }) => {
+    const key = binding.publicKeyConvert(publicKeyBytes, false);
+    return overDigest((signature, digest) =>
+      binding.ecdsaVerify(binding.signatureNormalize(Uint8Array.from(signature)), digest, key),
+    );
+  };
+}
+
+export function loadWasmK256(): KeyImporter | undefined {
+  const wasm = tryRequire<typeof import('tiny-secp256k1')>('tiny-secp256k1');
+  if (wasm === undefined) return undefined;
+  return ({ publicKeyBytes }) => {
+    // Asked first, because a throw from inside the module does not unwind its stack.
+    if (!wasm.isPoint(publicKeyBytes)) throw new RangeError('the key is not on the curve');
+    const key = wasm.pointCompress(publicKeyBytes, false);
+    return overDigest((signature, digest) => wasm.verify(digest, key, signature));
+  };
+}
+
+export const importP256: KeyImporter = ({ publicKeyBytes }) => {
+  const point = ECDH.convertKey(publicKeyBytes, 'prime256v1', undefined, undefined, 'uncompressed') as Buffer;
+  const jwk = {
+    kty: 'EC',
+    crv: 'P-256',
+    x: point.toString('base64url', 1, 33),
+    y: point.toString('base64url', 33),
+  };
+  const key = { key: createPublicKey({ key: jwk, format: 'jwk' }), dsaEncoding: 'ieee-p1363' } as const;
+  return (signature, data) => {
+    try {
+      return verify('sha256', Buffer.from(data), key, signature);
+    } catch {
+      return false;
+    }
+  };
+};
+
+let importK256: KeyImporter | undefined;
+
+export const importKey: KeyImporter = (key) =>
+  key.type === 'p256'
+    ? importP256(key)
+    : (importK256 ??= loadNativeK256() ?? loadWasmK256() ?? portable)(key);

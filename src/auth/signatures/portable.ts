@@ -1,0 +1,17 @@
+import { type FoundPublicKey, P256PublicKey, Secp256k1PublicKey } from '@atcute/crypto';
+
+/** Checks a 64-byte signature over some data, and never throws. High-S passes, as on deployed servers. */
+export type SignatureCheck = (signature: Uint8Array, data: string | Uint8Array) => boolean | Promise<boolean>;
+
+/** Does once for a key what need not be done for each signature. May throw if the key is not on its curve. */
+export type KeyImporter = (key: FoundPublicKey) => SignatureCheck | Promise<SignatureCheck>;
+
+const encoder = /* @__PURE__ */ new TextEncoder();
+
+export const importKey: KeyImporter = async ({ type, publicKeyBytes }) => {
+  const key = await (type === 'p256' ? P256PublicKey : Secp256k1PublicKey).importRaw(publicKeyBytes);
+  return (signature, data) =>
+    key
+      .verify(signature, typeof data === 'string' ? encoder.encode(data) : data, { allowMalleableSig: true })
+      .catch(() => false);
+};

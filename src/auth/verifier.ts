@@ -1,0 +1,113 @@
+import type { DidDocumentResolver } from '@atcute/identity-resolver';
+import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
+
+import { AuthRequiredError, NotEnoughResourcesError } from '../errors.ts';
+import { withBounds } from '../limits.ts';
+import { reported } from '../refusal.ts';
+import { checkClaims, checkExpiry, type Claims } from './claims.ts';
+import { createDidResolver } from './did-resolver.ts';
+import { IssuerKeys } from './issuer-keys.ts';
+import { badToken, parseJwt } from './jwt.ts';
+import type { ReplayStore } from './replay-store.ts';
+
+export interface ServiceJwtVerifierOptions {
+  /**
+   * `aud` must be exactly one of these. A bare DID is an audience of its own, so list it beside `did#service`
+   * to accept both. `null` accepts any.
+   */
+  acceptAudiences: (Did | AtprotoAudience)[] | null;
+  /** The keys of an issuer that may sign. Default: `['#atproto']`. */
+  acceptKeyIds?: readonly `#${string}`[] | undefined;
+  /** Asked on every call, so it should cache. Default: `createDidResolver()`. */
+  resolver?: DidDocumentResolver | undefined;
+  /** How far from now `exp` and `iat` may be, in seconds. Default: 300. */
+  maxAge?: number | undefined;
+  /** How far the issuer's clock may be off, in seconds. Default: 5. */
+  clockLeeway?: number | undefined;
+  /** Makes each token good for one call. Tokens then need a `jti`. Default: none. */
+  replayStore?: ReplayStore | undefined;
+}
+
+export interface VerifyJwtOptions {
+  /** The method being called. */
+  lxm: Nsid | Nsid[];
+  /** Ends the wait for the issuer's document. Default for `verifyRequest`: the request's. */
+  signal?: AbortSignal | undefined;
+}
+
+export interface VerifiedJwt {
+  issuer: Did;
+  audience: Did | AtprotoAudience;
+  lxm: Nsid;
+}
+
+export function bearerToken(authorization: string | null): string {
+  if (authorization === null) {
+    throw new AuthRequiredError({
+      message: 'the Authorization header is missing',
+      wwwAuthenticate: { scheme: 'Bearer' },
+    });
+  }
+  const scheme = /^bearer +/i.exec(authorization);
+  if (scheme === null)
+    throw badToken('BadJwt', 'the Authorization header must be "Bearer" and a service token');
+  return authorization.slice(scheme[0].length);
+}
+
+/** Checks service tokens. A bad one throws an `AuthRequiredError` with a `Bearer` challenge. */
+export class ServiceJwtVerifier {
+  didDocResolver: DidDocumentResolver;
+  acceptAudiences: (Did | AtprotoAudience)[] | null;
+  acceptKeyIds: readonly `#${string}`[];
+  maxAge: number;
+  clockLeeway: number;
+  replayStore?: ReplayStore | undefined;
+
+  readonly #keys = new IssuerKeys();
+
+  constructor(options: ServiceJwtVerifierOptions) {
+    const { acceptAudiences, acceptKeyIds = ['#atproto'] } = options;
+    if (acceptAudiences !== null && !Array.isArray(acceptAudiences)) {
+      throw new TypeError("acceptAudiences must be a list, such as ['did:web:example.com#bsky_fg']");
+    }
+    if (!Array.isArray(acceptKeyIds))
+      throw new TypeError("acceptKeyIds must be a list, such as ['#atproto']");
+
+    const { maxAge, clockLeeway } = withBounds({ maxAge: 300, clockLeeway: 5 }, options);
+    this.didDocResolver = options.resolver ?? createDidResolver();
+    this.acceptAudiences = acceptAudiences;
+    this.acceptKeyIds = acceptKeyIds;
+    this.maxAge = maxAge;
+    this.clockLeeway = clockLeeway;
+    this.replayStore = options.replayStore;
+  }
+
+  /** Checks the bearer token of a request. */
+  async verifyRequest(request: Request, options: VerifyJwtOptions): Promise<VerifiedJwt> {
+    const token = bearerToken(request.headers.get('authorization'));
+    return this.verify(token, { lxm: options.lxm, signal: options.signal ?? request.signal });
+  }
+
+  /** Checks a bare token. */
+  async verify(token: string, options: VerifyJwtOptions): Promise<VerifiedJwt> {
+    const jwt = parseJwt(token);
+    const claims = checkClaims(jwt, Array.isArray(options.lxm) ? options.lxm : [options.lxm], this);
+    await this.#keys.verify(jwt, claims, this.didDocResolver, options);
+    if (this.replayStore) await this.#checkReplay(claims, this.replayStore);
+    return { issuer: claims.iss, audience: claims.aud, lxm: claims.lxm };
+  }
+
+  async #checkReplay({ iss, jti, exp }: Claims, store: ReplayStore): Promise<void> {
+    // Checked again: during the lookup the token may have expired, and its first use been forgotten.
+    const ttlSeconds = Math.ceil(checkExpiry(exp, this)) + 2;
+    let isNew: boolean;
+    try {
+      isNew = await store.check({ iss, jti: jti as string }, ttlSeconds);
+    } catch (cause) {
+      throw reported(
+        new NotEnoughResourcesError({ message: 'the replay store is full or down: try again later', cause }),
+      );
+    }
+    if (!isNew) throw badToken('NonceNotUnique', 'the token has been used before (jti)');
+  }
+}

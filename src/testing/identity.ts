@@ -1,0 +1,59 @@
+import {
+  P256PrivateKeyExportable,
+  type PrivateKeyExportable,
+  Secp256k1PrivateKeyExportable,
+} from '@atcute/crypto';
+import type { DidDocument } from '@atcute/identity';
+import { type DidDocumentResolver, DocumentNotFoundError } from '@atcute/identity-resolver';
+import type { Did } from '@atcute/lexicons';
+import { toBase32 } from '@atcute/multibase';
+
+import { createServiceJwt, type CreateServiceJwtOptions } from '../auth/create-jwt.ts';
+
+export interface TestIdentityOptions {
+  /** Default: a random did:plc. */
+  did?: Did | undefined;
+  /** Default: `k256`. */
+  curve?: 'k256' | 'p256' | undefined;
+  /** Asked for every other DID. Pass another identity's, to have one resolver for both. */
+  resolver?: DidDocumentResolver | undefined;
+}
+
+export interface TestIdentity {
+  readonly did: Did;
+  readonly keypair: PrivateKeyExportable;
+  readonly document: DidDocument;
+  /** For the verifier under test. */
+  readonly resolver: DidDocumentResolver;
+  /** Signs a service token as this identity. */
+  createToken(options: Omit<CreateServiceJwtOptions, 'keypair' | 'issuer'>): Promise<string>;
+}
+
+/** An account that exists only in memory, for testing protected routes with no network. */
+export async function createTestIdentity(options: TestIdentityOptions = {}): Promise<TestIdentity> {
+  const did = options.did ?? `did:plc:${toBase32(crypto.getRandomValues(new Uint8Array(15)))}`;
+  const keypair = await (
+    options.curve === 'p256' ? P256PrivateKeyExportable : Secp256k1PrivateKeyExportable
+  ).createKeypair();
+  const publicKeyMultibase = await keypair.exportPublicKey('multikey');
+  const document: DidDocument = {
+    '@context': ['https://www.w3.org/ns/did/v1'],
+    id: did,
+    verificationMethod: [{ id: `${did}#atproto`, type: 'Multikey', controller: did, publicKeyMultibase }],
+  };
+
+  const resolver: DidDocumentResolver = {
+    async resolve(asked, resolveOptions) {
+      if (asked === did) return document;
+      if (options.resolver) return options.resolver.resolve(asked, resolveOptions);
+      throw new DocumentNotFoundError(asked);
+    },
+  };
+  return {
+    did,
+    keypair,
+    document,
+    resolver,
+    createToken: (claims) => createServiceJwt({ ...claims, keypair, issuer: did }),
+  };
+}

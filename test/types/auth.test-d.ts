@@ -1,0 +1,31 @@
+import { expectTypeOf, test } from 'vitest';
+import { type AuthContext, json, XRPCRouter } from 'xrpc-router';
+import { optionalAuth, serviceAuth, ServiceJwtVerifier, type VerifiedJwt } from 'xrpc-router/auth';
+import { requireScope } from 'xrpc-router/scopes';
+
+import { ComExampleGreet } from '../../lexicons/generated/index.ts';
+
+const verifier = new ServiceJwtVerifier({ acceptAudiences: null });
+const oauth = async (_context: AuthContext) => ({ user: 1, scope: '' });
+
+test('credentials keep their type through wrapped hooks', () => {
+  new XRPCRouter().addQuery(ComExampleGreet, {
+    auth: optionalAuth(serviceAuth(verifier)),
+    handler({ credentials }) {
+      expectTypeOf(credentials).toEqualTypeOf<VerifiedJwt | undefined>();
+      return json({ message: '' });
+    },
+  });
+  new XRPCRouter().addQuery(ComExampleGreet, {
+    auth: optionalAuth(requireScope(oauth)),
+    handler({ credentials }) {
+      expectTypeOf(credentials).toEqualTypeOf<{ user: number; scope: string } | undefined>();
+      return json({ message: '' });
+    },
+  });
+});
+
+test('requireScope needs credentials that carry a scope', () => {
+  // @ts-expect-error a service token has none
+  requireScope(serviceAuth(verifier));
+});
