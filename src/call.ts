@@ -3,6 +3,7 @@ import type { Nsid } from '@atcute/lexicons';
 import type { Entry } from './entry.ts';
 import type { XRPCError } from './errors.ts';
 import type { Connection } from './handler-types.ts';
+import type { Standing } from './rate-limit.ts';
 import type { Route } from './route.ts';
 import type { WebSocketAdapter } from './subscription/adapter.ts';
 
@@ -26,6 +27,9 @@ export abstract class Call {
   route: Route | undefined;
   /** Why a streamed body was cut off, once it has been. */
   bodyError: XRPCError | undefined;
+  /** The tightest of the rate limits that the call has been counted against. */
+  standing: Standing | undefined;
+  socketListeners: readonly ((closed: AbortSignal) => void)[] | undefined;
   /** Set by a transport that does its own upgrades. It is given the router's `websocket` option. */
   chooseAdapter: ((configured: WebSocketAdapter | undefined) => WebSocketAdapter) | undefined;
 
@@ -63,6 +67,10 @@ export abstract class Call {
   set request(request: Request) {
     this.#substitute = request;
     callsByRequest.set(request, this);
+  }
+
+  onSubscription(listener: (closed: AbortSignal) => void): void {
+    this.socketListeners = [...(this.socketListeners ?? []), listener];
   }
 
   /** The request as the runtime made it, before any middleware replaced it. */

@@ -34,6 +34,7 @@ export class FetchCall extends Call {
     this.#outer = outer ?? owner;
     this.#shown = this.#outer && request;
     this.runtimeInfo = runtimeInfo ?? this.#outer?.runtimeInfo;
+    this.socketListeners = this.#outer?.socketListeners;
     this.chooseAdapter = this.#outer?.chooseAdapter;
     this.framed = this.#outer ? (owner?.framed ?? false) : runtimeInfo !== undefined;
     if (outer) callsByRequest.set(request, this);

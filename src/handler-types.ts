@@ -13,6 +13,7 @@ import type {
 
 import type { JSONResponse } from './http/json.ts';
 import type { BodyLimits } from './limits.ts';
+import type { RateLimits } from './rate-limit.ts';
 
 export type Promisable<T> = T | Promise<T>;
 
@@ -99,6 +100,8 @@ export interface RouteConfig<TSchema extends MethodSchema, TCredentials> {
   auth?: AuthHook<TCredentials, ParamsOf<TSchema>> | undefined;
   /** Overrides the router's limits for this method. */
   limits?: BodyLimits | undefined;
+  /** Counted after `auth` and before the body is read. */
+  rateLimit?: RateLimits<HandlerContext<TSchema, NoInfer<TCredentials>>> | undefined;
 }
 
 export interface QueryConfig<

@@ -27,6 +27,8 @@ export interface LightCall {
   readonly request: Request;
   /** A request header. `name` must be in lower case. */
   header(name: string): string | null;
+  /** Calls `listener` if this call opens a subscription, with a signal that aborts when it closes. */
+  onSubscription(listener: (closed: AbortSignal) => void): void;
 }
 
 type LightHandler = (call: LightCall, next: () => Promise<Response>) => Promisable<Response>;

@@ -5,6 +5,7 @@ import { compileInput, type InputReader } from './http/input.ts';
 import { compileOutput, type OutputFinisher } from './http/output.ts';
 import { compileParams, type ParamsReader } from './http/params.ts';
 import { type BodyLimits, type Limits, withBounds } from './limits.ts';
+import { checkRateLimits, type RateLimit, type RateLimits } from './rate-limit.ts';
 import { compileEncoders, type FrameEncoder } from './subscription/frames.ts';
 
 /** A route's options with the lexicon's types erased. The router's methods have checked those. */
@@ -12,6 +13,7 @@ export interface RouteOptions {
   handler(context: never): unknown;
   auth?: AuthHook<unknown, never> | undefined;
   limits?: BodyLimits | undefined;
+  rateLimit?: RateLimits<never> | undefined;
 }
 
 interface BaseRoute {
@@ -19,6 +21,7 @@ interface BaseRoute {
   readonly verbs: readonly string[];
   readonly readParams: ParamsReader;
   readonly auth: AuthHook<unknown> | undefined;
+  readonly rateLimits: readonly RateLimit<unknown>[];
   readonly handler: (context: unknown) => unknown;
 }
 
@@ -73,6 +76,7 @@ export function compileRoute(
     schema,
     readParams: compileParams(schema.params),
     auth: options.auth as Route['auth'],
+    rateLimits: checkRateLimits(options.rateLimit as RateLimits<unknown>),
     handler: options.handler as Route['handler'],
   };
 

@@ -21,6 +21,7 @@ import { adoptResponse } from './http/response.ts';
 import { DEFAULT_LIMITS, type Limits, withBounds } from './limits.ts';
 import { chain, type FetchMiddleware } from './middleware.ts';
 import { notFound } from './not-found.ts';
+import { applyRateLimits, withRateLimitHeaders } from './rate-limit.ts';
 import { badRequest } from './refusal.ts';
 import { RouteTable } from './route-table.ts';
 import { compileRoute, type Route, type RouteOptions } from './route.ts';
@@ -108,7 +109,7 @@ export class XRPCRouter {
     return this;
   }
 
-  /** The pipeline: route, verb, params, auth, body, handler, output. */
+  /** The pipeline: route, verb, params, auth, rate limit, body, handler, output. */
   async #answer(call: Call): Promise<Response> {
     try {
       const { route } = call;
@@ -122,11 +123,13 @@ export class XRPCRouter {
 
       const params = route.readParams(call.query);
       const credentials = route.auth && (await route.auth(authContext(call, params)));
+      if (route.rateLimits.length > 0)
+        await applyRateLimits(route.rateLimits, call, handlerContext(call, params, credentials));
       const input = route.readInput && (await route.readInput(call));
       const output = await route.handler(handlerContext(call, params, credentials, input));
-      return await route.finishOutput(output);
+      return withRateLimitHeaders(await route.finishOutput(output), call);
     } catch (error) {
-      return replyToFailure(error, call, this.#options);
+      return withRateLimitHeaders(await replyToFailure(error, call, this.#options), call);
     }
   }
 

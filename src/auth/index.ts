@@ -8,3 +8,4 @@ export {
   type VerifiedJwt,
   type VerifyJwtOptions,
 } from './verifier.ts';
+export { redisReplayStore, type RedisReplayStoreOptions } from './redis-replay-store.ts';

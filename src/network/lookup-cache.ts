@@ -1,5 +1,7 @@
 import { LRUCache } from 'lru-cache';
 
+import { within } from '../within.ts';
+
 export interface LookupBounds {
   readonly cacheEntries: number;
   readonly cacheSeconds: number;
@@ -15,21 +17,6 @@ export class LookupError extends Error {
 const MAX_PENDING = 1000;
 /** In characters of JSON. Entries are a stranger's documents, so their count alone is no bound. */
 const MAX_TOTAL_SIZE = 32_000_000;
-
-/** Settles like `task`, unless the time runs out or the signal aborts first. */
-function within<T>(task: Promise<T>, ms: number, onTimeout: () => Error, signal?: AbortSignal): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const stop = () => {
-      clearTimeout(timer);
-      signal?.removeEventListener('abort', abort);
-    };
-    const abort = () => (stop(), reject(signal!.reason));
-    const timer = setTimeout(() => (stop(), reject(onTimeout())), ms);
-    task.finally(stop).then(resolve, reject);
-    if (signal?.aborted) abort();
-    else signal?.addEventListener('abort', abort);
-  });
-}
 
 /** Remembers slow lookups of keys that strangers choose. Everything about it is bounded. */
 export class LookupCache<TValue extends object> {

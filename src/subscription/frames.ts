@@ -1,5 +1,5 @@
 import { encode } from '@atcute/cbor';
-import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
+import type { ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
 import { concat } from '../http/chunks.ts';
 import { validate } from '../validate.ts';
@@ -38,6 +38,11 @@ const FRAMINGS = new Map([
 /** Messages that are frozen and go to many subscribers, so that each is encoded only once. */
 export const sharedMessages: WeakSet<object> = new WeakSet();
 
+/** The `$type` that an object's schema gives it. */
+export function typeOf({ shape }: ObjectSchema): string | undefined {
+  return (shape?.$type?.wrapped ?? shape?.$type)?.expected;
+}
+
 export interface FrameEncoder {
   message(message: unknown): Frame;
   error(error: string, message: string | undefined): Frame;
@@ -51,8 +56,7 @@ export function compileEncoders(
   const { nsid } = schema;
   const invalid = (fault: string) => new TypeError(`a message of ${nsid} breaks its lexicon: ${fault}`);
   // Outside a union, a message need not say its own type.
-  const typeField = schema.message?.type === 'object' ? schema.message.shape.$type : undefined;
-  const soleType: string | undefined = (typeField?.wrapped ?? typeField)?.expected;
+  const soleType = schema.message?.type === 'object' ? typeOf(schema.message) : undefined;
 
   const encoderFor = (framing: Framing): FrameEncoder => {
     const encoded = new WeakMap<object, Frame>();

@@ -3,6 +3,7 @@ import { platform } from '#platform';
 import type { Call } from '../call.ts';
 import { MethodNotImplementedError, NotEnoughResourcesError } from '../errors.ts';
 import { type ErrorObserver, isBug, report } from '../failure.ts';
+import { applyRateLimits, type RateLimit } from '../rate-limit.ts';
 import { badRequest, refusal } from '../refusal.ts';
 import type { SubscriptionRoute } from '../route.ts';
 import type { WebSocketAdapter, WebSocketConnection } from './adapter.ts';
@@ -27,6 +28,10 @@ function asksForWebSocket(call: Call): boolean {
   return call.header('upgrade')?.toLowerCase() === 'websocket' && listOf(connection).includes('upgrade');
 }
 
+function looksAtCall({ key, cost, bypass }: RateLimit<unknown>): boolean {
+  return key !== undefined || bypass !== undefined || typeof cost === 'function';
+}
+
 /** The subscriptions of one router: what happens before the upgrade, and then on the socket. */
 export class Subscriptions {
   readonly #options: SubscriptionOptions;
@@ -45,6 +50,9 @@ export class Subscriptions {
       });
     }
     this.#checkRoom();
+    // Only now can a limit still be an HTTP 429. One that looks at the call has to wait for params and auth.
+    const early = route.rateLimits.filter((limit) => !looksAtCall(limit));
+    if (early.length > 0) await applyRateLimits(early, call, undefined);
 
     const { encoders, defaultProtocol } = route;
     const protocol = listOf(call.header('sec-websocket-protocol')).find((offer) => encoders.has(offer));
@@ -70,7 +78,7 @@ export class Subscriptions {
     throw refusal(new NotEnoughResourcesError({ message }));
   }
 
-  /** The rest of the pipeline: params, auth, handler, frames. Never rejects. */
+  /** The rest of the pipeline: params, auth, rate limit, handler, frames. Never rejects. */
   async #serve(call: Call, route: SubscriptionRoute, socket: WebSocketConnection, encoder: FrameEncoder) {
     const { signal } = socket;
     if (signal.aborted) return;
@@ -79,6 +87,7 @@ export class Subscriptions {
       this.#checkRoom();
       this.#open++;
       signal.addEventListener('abort', () => this.#open--, { once: true });
+      for (const listener of call.socketListeners ?? []) listener(signal);
 
       const base = {
         request: call.request,
@@ -87,9 +96,11 @@ export class Subscriptions {
         params: route.readParams(call.query),
       };
       const credentials = route.auth && (await route.auth({ ...base, nsid: route.schema.nsid }));
+      const context = { ...base, credentials };
+      await applyRateLimits(route.rateLimits.filter(looksAtCall), call, context);
       if (signal.aborted) return;
 
-      const messages = await route.handler({ ...base, credentials });
+      const messages = await route.handler(context);
       if (!isAsyncIterable(messages)) {
         throw new TypeError(
           `the handler of ${call.nsid} must be an async generator or return an async iterable`,

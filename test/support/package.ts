@@ -1,3 +1,4 @@
 // test/runtimes is a package of its own, so from there the project's name does not resolve. From here it does.
 export * from 'xrpc-router';
 export * from 'xrpc-router/node';
+export * from 'xrpc-router/events';

@@ -1,0 +1,48 @@
+import { mkdirSync } from 'node:fs';
+import { dirname } from 'node:path';
+
+import { Redis } from 'ioredis';
+import Database from 'libsql';
+import { RateLimiterMemory, RateLimiterRedis } from 'rate-limiter-flexible';
+import type { RateLimiter } from 'xrpc-router';
+import { type EventStore, redisEventStore, sqliteEventStore } from 'xrpc-router/events';
+
+export interface Storage {
+  readonly events: EventStore;
+  readonly limiter: RateLimiter;
+  /** Stores `proposed` unless a value is stored already, and gives the stored one. So instances agree. */
+  secret(name: string, proposed: string): Promise<string>;
+  close(): void;
+}
+
+const RATE = { points: 3000, duration: 300 };
+
+export function sqliteStorage(path: string): Storage {
+  // It will hold the signing key.
+  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  const db = new Database(path);
+  db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA busy_timeout = 5000');
+  db.exec('CREATE TABLE IF NOT EXISTS secrets_v1 (name TEXT PRIMARY KEY, value TEXT NOT NULL)');
+  return {
+    events: sqliteEventStore(db),
+    limiter: new RateLimiterMemory(RATE),
+    async secret(name, proposed) {
+      db.prepare('INSERT OR IGNORE INTO secrets_v1 VALUES (?, ?)').run(name, proposed);
+      return (db.prepare('SELECT value FROM secrets_v1 WHERE name = ?').get(name) as { value: string }).value;
+    },
+    close: () => void db.close(),
+  };
+}
+
+export function redisStorage(url: string): Storage {
+  const redis = new Redis(url).on('error', (error) => console.error(`Redis: ${error.message}`));
+  return {
+    events: redisEventStore(redis),
+    limiter: new RateLimiterRedis({ ...RATE, storeClient: redis, rejectIfRedisNotReady: true }),
+    async secret(name, proposed) {
+      await redis.hsetnx('labeler:secrets:v1', name, proposed);
+      return (await redis.hget('labeler:secrets:v1', name))!;
+    },
+    close: () => redis.disconnect(),
+  };
+}

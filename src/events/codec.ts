@@ -1,0 +1,56 @@
+import { decode, encode } from '@atcute/cbor';
+import type { ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
+
+import { typeOf } from '../subscription/frames.ts';
+import { validate } from '../validate.ts';
+import type { StoredEvent } from './store.ts';
+
+/** Checks messages on their way into a log, and knows which messages its lexicon has. */
+export class EventCodec {
+  /** The `#info` message for a cursor that is too old, where the lexicon has one. */
+  readonly outdatedCursor: object | undefined;
+
+  readonly #schema: XRPCSubscriptionMetadata;
+  readonly #sequenced: (string | undefined)[];
+  readonly #maxBytes: number;
+
+  constructor(schema: XRPCSubscriptionMetadata, maxBytes: number) {
+    const { nsid, message } = schema;
+    const members: ObjectSchema[] = message?.type === 'variant' ? message.members : message ? [message] : [];
+    this.#schema = schema;
+    this.#maxBytes = maxBytes;
+    this.#sequenced = members.filter((member) => member.shape && 'seq' in member.shape).map(typeOf);
+    if (this.#sequenced.length === 0)
+      throw new TypeError(
+        `an EventLog needs a subscription with a seq field in a message, and ${nsid} has none`,
+      );
+
+    const info = {
+      $type: `${nsid}#info`,
+      name: 'OutdatedCursor',
+      message: 'events after the cursor are no longer kept',
+    };
+    if (members.some((member) => typeOf(member) === info.$type)) this.outdatedCursor = Object.freeze(info);
+  }
+
+  encode(entry: object): Uint8Array {
+    const { nsid, message: schema } = this.#schema;
+    const invalid = (fault: string) => new TypeError(`cannot append to ${nsid}: ${fault}`);
+    const { $type, seq } = entry as { $type?: string; seq?: unknown };
+
+    if (seq !== undefined) throw invalid('the log assigns seq, so leave it out');
+    if (schema!.type === 'variant' && !this.#sequenced.includes($type))
+      throw invalid(`$type must be ${this.#sequenced.join(' or ')}`);
+    validate(schema!, { ...entry, seq: 1 }, invalid);
+
+    const data = encode(entry);
+    if (data.length > this.#maxBytes)
+      throw invalid(`the event is ${data.length} bytes, and eventBytes is ${this.#maxBytes}`);
+    return data;
+  }
+}
+
+export function toMessage({ seq, data }: StoredEvent): object {
+  // A copy, because decoded bytes are views of what they were decoded from.
+  return Object.assign(decode(new Uint8Array(data)), { seq });
+}

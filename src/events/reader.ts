@@ -1,0 +1,158 @@
+import { XRPCSubscriptionError } from '../subscription/error.ts';
+import { toMessage } from './codec.ts';
+import type { LiveTail } from './live-tail.ts';
+import type { EventRange, StoredEvent } from './store.ts';
+
+/** What a reader needs of its log. */
+export interface Source {
+  /** As it was when the reader was made. */
+  readonly range: Promise<EventRange>;
+  readonly outdatedCursor: object | undefined;
+  readPage(after: number): Promise<StoredEvent[]>;
+  join(head: number): LiveTail;
+  leave(tail: LiveTail): void;
+}
+
+type Result = IteratorResult<object, undefined>;
+
+const DONE: Result = { done: true, value: undefined };
+
+/**
+ * One subscriber's place in a log. It has no queue: each event comes from the shared tail if it is there, and from
+ * the store if not. So there is no hand-over between backfill and live at which one could be lost or repeated.
+ */
+export class LogReader implements AsyncIterableIterator<object> {
+  readonly #source: Source;
+  readonly #cursor: number | undefined;
+  readonly #signal: AbortSignal | undefined;
+
+  #tail: LiveTail | undefined;
+  /** The last `seq` given out. */
+  #position = 0;
+  /** Events up to here are known to exist, whatever the tail has seen. */
+  #knownHead = 0;
+  /** True until the first event of a reader that asked for "the oldest there is". */
+  #startsAnywhere = false;
+  /** In reverse, so that the next event is the last. */
+  #page: StoredEvent[] = [];
+  #wake: (() => void) | undefined;
+  /** The call to `next` that is under way. A generator would queue calls too, but costs more for each event. */
+  #pending: Promise<Result> | undefined;
+  #isOver = false;
+
+  constructor(source: Source, cursor: number | undefined, signal: AbortSignal | undefined) {
+    this.#source = source;
+    this.#cursor = cursor;
+    this.#signal = signal;
+  }
+
+  [Symbol.asyncIterator](): this {
+    return this;
+  }
+
+  next(): Promise<Result> {
+    if (this.#pending)
+      return this.#pending.then(
+        () => this.next(),
+        () => DONE,
+      );
+    const value = this.#takeShared();
+    return value ? Promise.resolve({ done: false, value }) : (this.#pending = this.#advance());
+  }
+
+  async return(): Promise<Result> {
+    this.#end();
+    return DONE;
+  }
+
+  readonly #end = (): void => {
+    if (this.#isOver) return;
+    this.#isOver = true;
+    this.#page = [];
+    this.#signal?.removeEventListener('abort', this.#end);
+    if (this.#wake) this.#tail?.forget(this.#wake);
+    this.#wake?.();
+    if (this.#tail) this.#source.leave(this.#tail);
+    this.#tail = undefined;
+  };
+
+  #takeShared(): object | undefined {
+    const message = this.#page.length === 0 ? this.#tail?.get(this.#position + 1) : undefined;
+    if (message) {
+      this.#position++;
+      this.#startsAnywhere = false;
+    }
+    return message;
+  }
+
+  async #advance(): Promise<Result> {
+    try {
+      // Always awaited, so that `next` has set `#pending` before it is cleared below.
+      const value = await (this.#tail ? this.#find() : this.#start());
+      return value && !this.#isOver ? { done: false, value } : DONE;
+    } catch (error) {
+      this.#end();
+      throw error;
+    } finally {
+      this.#pending = undefined;
+    }
+  }
+
+  async #start(): Promise<object | undefined> {
+    const { oldest, head } = await this.#source.range;
+    if (this.#signal?.aborted || this.#isOver) return undefined;
+
+    const cursor = this.#cursor ?? head;
+    if (!Number.isSafeInteger(cursor) || cursor < 0) {
+      throw new XRPCSubscriptionError({
+        error: 'InvalidRequest',
+        message: 'cursor must be 0 or the seq of an event',
+      });
+    }
+    if (cursor > head) {
+      throw new XRPCSubscriptionError({
+        error: 'FutureCursor',
+        message: `cursor ${cursor} is past the last event, ${head}`,
+      });
+    }
+
+    const isOutdated = cursor < oldest - 1;
+    this.#position = isOutdated ? oldest - 1 : cursor;
+    this.#startsAnywhere = oldest <= head && (isOutdated || this.#cursor === 0);
+    this.#knownHead = head;
+    this.#tail = this.#source.join(head);
+    this.#signal?.addEventListener('abort', this.#end);
+    return (isOutdated && cursor !== 0 && this.#source.outdatedCursor) || this.#find();
+  }
+
+  async #find(): Promise<object | undefined> {
+    for (let tail; (tail = this.#tail);) {
+      const stored = this.#page.pop();
+      if (stored) {
+        this.#position = stored.seq;
+        return toMessage(stored);
+      }
+      const shared = this.#takeShared();
+      if (shared) return shared;
+
+      if (tail.failure) throw tail.failure;
+      if (this.#position < Math.max(tail.head, this.#knownHead)) await this.#readPage(tail);
+      else await new Promise<void>((wake) => tail.sleep((this.#wake = wake)));
+    }
+    return undefined;
+  }
+
+  async #readPage(tail: LiveTail): Promise<void> {
+    const head = Math.max(tail.head, this.#knownHead);
+    const page = await this.#source.readPage(this.#position);
+    if (page[0]?.seq !== this.#position + 1) {
+      if (!this.#startsAnywhere) {
+        const message = `the events after ${this.#position} were removed before they could be sent`;
+        throw new XRPCSubscriptionError({ error: 'ConsumerTooSlow', message });
+      }
+      if (page.length === 0) this.#position = head;
+    }
+    this.#startsAnywhere = false;
+    this.#page = page.toReversed();
+  }
+}

@@ -1,0 +1,153 @@
+import type { Call } from './call.ts';
+import { InternalServerError, NotEnoughResourcesError, RateLimitExceededError } from './errors.ts';
+import type { Connection } from './handler-types.ts';
+import { addressKey } from './http/address-key.ts';
+import { editHeaders } from './http/headers.ts';
+import type { LightCall } from './middleware.ts';
+import { isRefusal, refusal, reported } from './refusal.ts';
+import { within } from './within.ts';
+
+interface Usage {
+  readonly remainingPoints: number;
+  readonly msBeforeNext: number;
+}
+
+/** A limiter from rate-limiter-flexible, such as `RateLimiterMemory` or `RateLimiterRedis`. */
+export interface RateLimiter {
+  readonly points: number;
+  readonly duration: number;
+  consume(key: string, points: number): Promise<Usage>;
+}
+
+export interface RateLimit<TContext> {
+  /** Routes that are given the same limiter share its counts. */
+  limiter: RateLimiter;
+  /** Whom to count the call against. Default, and where it returns `undefined`: the client's address. */
+  key?: ((context: TContext) => string | undefined) | undefined;
+  /** In whole points. Default: 1. */
+  cost?: number | ((context: TContext) => number) | undefined;
+  /** Return `true` to let a call pass uncounted. */
+  bypass?: ((context: TContext) => boolean | Promise<boolean>) | undefined;
+  /** What calls get while the limiter's store is down. `onError` is told either way. Required with Redis. */
+  whenDown?: 'allow' | 'refuse' | undefined;
+  /** IPv6 clients that share this many leading bits count as one. Default: 64. */
+  ipv6PrefixBits?: number | undefined;
+}
+
+export type RateLimits<TContext> = RateLimit<TContext> | readonly RateLimit<TContext>[];
+
+/** Where a call stands against one limit. */
+export interface Standing extends Usage {
+  readonly limiter: RateLimiter;
+  readonly isOver: boolean;
+}
+
+/** A Redis client queues commands while it is disconnected, and a call must not wait with them. */
+const STORE_TIMEOUT_MS = 1000;
+
+export function checkRateLimits<TContext>(option: RateLimits<TContext> = []): RateLimit<TContext>[] {
+  const limits = [option].flat();
+  for (const limit of limits) {
+    if (typeof limit.limiter?.consume !== 'function')
+      throw new TypeError('a rate limit needs a limiter from rate-limiter-flexible');
+    if ('client' in limit.limiter && limit.whenDown !== 'allow' && limit.whenDown !== 'refuse') {
+      throw new TypeError("a rate limit on a shared store needs whenDown: 'allow' or 'refuse'");
+    }
+    const bits = limit.ipv6PrefixBits ?? 64;
+    if (!Number.isInteger(bits) || bits < 0 || bits > 128)
+      throw new RangeError('ipv6PrefixBits must be from 0 to 128');
+  }
+  return limits;
+}
+
+function clientKey({ remoteAddr }: Connection, prefixBits = 64): string {
+  if (remoteAddr !== undefined) return addressKey(remoteAddr, prefixBits);
+  const message =
+    "a rate limit needs the client's address: pass the runtime's arguments on to router.fetch, or give it a key";
+  throw reported(new InternalServerError({ message }));
+}
+
+async function consume<TContext>(
+  limit: RateLimit<TContext>,
+  call: Call,
+  context: TContext,
+): Promise<Standing | undefined> {
+  const { limiter, cost = 1 } = limit;
+  if (limit.bypass && (await limit.bypass(context))) return undefined;
+  const key = limit.key?.(context) ?? clientKey(call.connection, limit.ipv6PrefixBits);
+  const points = typeof cost === 'function' ? cost(context) : cost;
+  if (!Number.isInteger(points) || points < 0)
+    throw new RangeError(`a rate limit's cost must be a whole number, not ${points}`);
+
+  const standing = ({ remainingPoints, msBeforeNext }: Usage, isOver: boolean) => ({
+    limiter,
+    remainingPoints,
+    msBeforeNext,
+    isOver,
+  });
+  try {
+    return standing(
+      await within(limiter.consume(key, points), STORE_TIMEOUT_MS, () => new Error('timed out')),
+      false,
+    );
+  } catch (cause) {
+    // The limiter rejects with the usage when it is over, and with an error when its store fails.
+    if (typeof (cause as Usage | undefined)?.msBeforeNext === 'number') return standing(cause as Usage, true);
+    const error = new NotEnoughResourcesError({
+      message: "the rate limiter's store is down: try again later",
+      cause,
+    });
+    if (limit.whenDown !== 'allow') throw reported(error);
+    call.entry?.report(error, call);
+    return undefined;
+  }
+}
+
+/** Of limits that are over, the one that lasts longest. Otherwise the one with the fewest points left. */
+function tighter(a: Standing | undefined, b: Standing | undefined): Standing | undefined {
+  if (!a || !b) return a ?? b;
+  if (a.isOver !== b.isOver) return a.isOver ? a : b;
+  return (a.isOver ? a.msBeforeNext >= b.msBeforeNext : a.remainingPoints <= b.remainingPoints) ? a : b;
+}
+
+/** Counts a call against every limit, notes the tightest on the call, and throws if that one is over. */
+export async function applyRateLimits<TContext>(
+  limits: readonly RateLimit<TContext>[],
+  call: Call,
+  context: TContext,
+): Promise<void> {
+  const standings = await Promise.all(limits.map((limit) => consume(limit, call, context)));
+  const standing = (call.standing = standings.reduce(tighter, call.standing));
+  if (!standing?.isOver) return;
+
+  // A limiter with no duration never resets, and says -1.
+  const seconds = Math.ceil(standing.msBeforeNext / 1000);
+  const headers = seconds > 0 ? { 'retry-after': String(seconds) } : undefined;
+  const message = `the limit of ${standing.limiter.points} points in ${standing.limiter.duration} s is used up`;
+  throw refusal(new RateLimitExceededError({ message, headers }));
+}
+
+export function withRateLimitHeaders(response: Response, { standing }: Call): Response {
+  if (standing === undefined) return response;
+  const { limiter, remainingPoints, msBeforeNext } = standing;
+  return editHeaders(response, (headers) => {
+    // A limit further in may have been tighter.
+    if (Number(headers.get('ratelimit-remaining') ?? Infinity) <= remainingPoints) return;
+    headers.set('ratelimit-limit', String(limiter.points));
+    headers.set('ratelimit-remaining', String(remainingPoints));
+    headers.set('ratelimit-reset', String(Math.ceil((Date.now() + msBeforeNext) / 1000)));
+    headers.set('ratelimit-policy', `${limiter.points};w=${limiter.duration}`);
+  });
+}
+
+/** The body of the `rateLimit` middleware, for a light middleware of your own to call. */
+export function enforceRateLimits(
+  option: RateLimits<LightCall>,
+): (call: LightCall, next: () => Promise<Response>) => Promise<Response> {
+  const limits = checkRateLimits(option);
+  return async (lightCall, next) => {
+    const call = lightCall as Call;
+    const refused = (error: unknown) => (isRefusal(error) ? error.toResponse() : Promise.reject(error));
+    return withRateLimitHeaders(await applyRateLimits(limits, call, lightCall).then(next, refused), call);
+  };
+}

@@ -1,0 +1,19 @@
+/** Settles like `task`, unless the time runs out or the signal aborts first. */
+export function within<T>(
+  task: Promise<T>,
+  ms: number,
+  onTimeout: () => Error,
+  signal?: AbortSignal,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const stop = () => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', abort);
+    };
+    const abort = () => (stop(), reject(signal!.reason));
+    const timer = setTimeout(() => (stop(), reject(onTimeout())), ms);
+    task.finally(stop).then(resolve, reject);
+    if (signal?.aborted) abort();
+    else signal?.addEventListener('abort', abort);
+  });
+}

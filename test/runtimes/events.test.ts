@@ -1,0 +1,73 @@
+import { execFileSync } from 'node:child_process';
+import { copyFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { DatabaseSync } from 'node:sqlite';
+
+import { verifySignature } from '@atproto/crypto';
+import { decodeAll, encode } from '@atproto/lex-cbor';
+import { describe, expect, onTestFinished, test } from 'vitest';
+
+import { CID } from '../conformance/streams.ts';
+import { describeStore } from '../events/store-suite.ts';
+import { entry, range } from '../support/events.ts';
+import { startLabeler } from '../support/labeler.ts';
+import { sqliteEventStore } from '../support/package.ts';
+import { root } from '../support/process.ts';
+import { tempFolder } from '../support/redis.ts';
+import { openSocket } from '../support/socket.ts';
+import { binary, launch, runtimes } from './launch.ts';
+
+describe('SQLite on node:sqlite', () => {
+  describeStore(() => {
+    const db = new DatabaseSync(':memory:');
+    return () => sqliteEventStore(db);
+  });
+});
+
+test('SQLite on bun:sqlite goes on from the format 1 fixture', () => {
+  const path = join(tempFolder(), 'events.sqlite');
+  copyFileSync(join(root, 'test/fixtures/events-v1.sqlite'), path);
+  expect(
+    JSON.parse(execFileSync(binary('bun'), ['test/fixtures/sqlite-check.ts', path], { cwd: root })),
+  ).toMatchObject({
+    seqs: [5, 6],
+    messages: [
+      { name: 'OutdatedCursor' },
+      { seq: 4, link: { $link: CID } },
+      { seq: 5 },
+      { seq: 6 },
+      entry(7, { seq: 7, data: { $bytes: 'AP8A' } }),
+    ],
+    afterTrimmingAll: 8,
+  });
+});
+
+test("the labeler's signatures verify with @atproto/crypto", async () => {
+  const labeler = await startLabeler({ SQLITE_PATH: join(tempFolder(), 'labeler.sqlite') });
+  const key = `did:key:${(await labeler.get('/.well-known/did.json')).verificationMethod[0].publicKeyMultibase}`;
+  const grants = [{}, { expiresAt: '2999-01-01T00:00:00Z' }, { revoke: true }];
+  for (const more of grants)
+    await labeler.set({ subject: 'did:web:a.example.com', badge: 'early-bird', ...more });
+
+  const socket = await labeler.stream(0, []);
+  await socket.take(grants.length);
+  for (const frame of socket.frames) {
+    const { sig, ...label } = [...decodeAll(frame)][1].labels[0];
+    expect(await verifySignature(key, encode(label), sig)).toBe(true);
+    expect(await verifySignature(key, encode({ ...label, val: 'other' }), sig)).toBe(false);
+  }
+});
+
+test.each(runtimes.filter((runtime) => runtime !== 'workerd'))(
+  '%s serves a log, with a rate limit by address',
+  async (runtime) => {
+    const server = await launch(runtime, 'test/fixtures/log-app.ts');
+    onTestFinished(() => server.stop());
+    const append = () => fetch(`${server.url}/xrpc/com.example.append`, { method: 'POST' });
+    await append();
+    const socket = await openSocket(server.url, 'events?cursor=10');
+    await append();
+    expect((await socket.take(190)).map(([, body]) => body.seq)).toEqual(range(11, 200));
+    expect((await append()).status).toBe(429);
+  },
+);

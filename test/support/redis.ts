@@ -1,0 +1,50 @@
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+import { Redis } from 'ioredis';
+import { onTestFinished } from 'vitest';
+
+import { freePort, startServer } from './process.ts';
+
+const hasRedis = spawnSync('redis-server', ['--version']).status === 0;
+if (!hasRedis) console.warn('redis-server is not installed, so the tests that need it are skipped.');
+
+export function tempFolder() {
+  const folder = mkdtempSync(join(tmpdir(), 'xrpc-test-'));
+  onTestFinished(() => rmSync(folder, { recursive: true }));
+  return folder;
+}
+
+/** A Redis of the test's own, with AOF on. Skips the test where there is none, except in CI. */
+export async function startRedis(context) {
+  context.skip(!hasRedis && !process.env.CI, 'redis-server is not installed');
+  const port = await freePort();
+  const args = [
+    '--port',
+    port,
+    '--bind',
+    '127.0.0.1',
+    '--dir',
+    tempFolder(),
+    '--appendonly',
+    'yes',
+    '--appendfsync',
+    'always',
+  ];
+  let server = await startServer('redis-server', args, port);
+  onTestFinished(() => server.stop());
+
+  return {
+    port,
+    url: `redis://127.0.0.1:${port}`,
+    kill: () => server.stop(),
+    start: async () => void (server = await startServer('redis-server', args, port)),
+    connect(options = {}) {
+      const client = new Redis({ port, host: '127.0.0.1', ...options }).on('error', () => {});
+      onTestFinished(() => client.disconnect());
+      return client;
+    },
+  };
+}
