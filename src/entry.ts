@@ -16,9 +16,9 @@ export type FetchHandler = (request: Request, ...runtimeArguments: unknown[]) =>
 
 const entries = new WeakMap<object, Entry>();
 
-/** The router behind a `fetch` function, for a transport that has no `Request` to pass. */
-export function entryOf(handler: object): Entry | undefined {
-  return entries.get(handler);
+/** The inside of a router, found from the router or from its `fetch` function. */
+export function entryOf(owner: object): Entry | undefined {
+  return entries.get(owner);
 }
 
 export function enter(entry: Entry, call: Call): Promise<Response> {
@@ -28,12 +28,12 @@ export function enter(entry: Entry, call: Call): Promise<Response> {
   return fault ? Promise.resolve(fault.toResponse()) : entry.run(call);
 }
 
-export function fetchHandlerFor(entry: Entry): FetchHandler {
+export function fetchHandlerFor(router: object, entry: Entry): FetchHandler {
   // Named, since some adapters pass only as many as `length` asks for. Workers' context is the third.
   const handler: FetchHandler = async (request, second, third) => {
     const call = new FetchCall(request, third ?? second);
     return call.finish(await enter(entry, call));
   };
-  entries.set(handler, entry);
+  entries.set(router, entry).set(handler, entry);
   return handler;
 }

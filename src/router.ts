@@ -63,7 +63,7 @@ export class XRPCRouter {
       find: (path) => this.#routes.find(path),
       report: (error, call) => report(options.onError, error, call),
     };
-    this.fetch = fetchHandlerFor(entry);
+    this.fetch = fetchHandlerFor(this, entry);
   }
 
   /** The schemas of the registered methods, in the order of registration. */

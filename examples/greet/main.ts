@@ -8,4 +8,6 @@ for (const signal of ['SIGINT', 'SIGTERM']) process.once(signal, () => void serv
 console.log(`Listening on ${server.url}. Try:
 
   curl '${server.url}/xrpc/com.example.greet?name=world'
+
+or open the explorer: ${server.url}/explorer
 `);

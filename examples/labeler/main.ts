@@ -32,4 +32,7 @@ console.log(`Labeling as ${did} on ${server.url}. Try:
     --json '{"subject":"did:web:example.com","badge":"early-bird"}'
   curl '${server.url}/xrpc/com.atproto.label.queryLabels?uriPatterns=*'
   npm run badges -- ${server.url}
+
+or open the explorer: ${server.url}/explorer
+Its Authorization field takes: Basic ${ADMIN_TOKEN ? '<admin:token in base64>' : btoa(`admin:${adminToken}`)}
 `);

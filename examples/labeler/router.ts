@@ -6,8 +6,10 @@ import { adminAuth } from 'xrpc-router/auth';
 import { EventLog } from 'xrpc-router/events';
 import { cors } from 'xrpc-router/middlewares/cors';
 import { didDocument } from 'xrpc-router/middlewares/did-document';
+import { explorer } from 'xrpc-router/middlewares/explorer';
 import { rateLimit, trustProxy } from 'xrpc-router/middlewares/rate-limit';
 
+import badgeLexicon from '../../lexicons/com/example/badge/set.json' with { type: 'json' };
 import { ComExampleBadgeSet } from '../../lexicons/generated/index.ts';
 import { LabelIndex } from './label-index.ts';
 import { keyOf, signLabel } from './labels.ts';
@@ -50,6 +52,7 @@ export async function createLabeler({
       }),
     ],
   });
+  router.use(explorer(router, { info: { title: 'Badge labeler', version: '1' }, lexicons: [badgeLexicon] }));
 
   router.addProcedure(ComExampleBadgeSet, {
     auth: adminAuth(adminToken),

@@ -14,6 +14,7 @@ import { ForbiddenError } from '../errors.ts';
 import type { AuthContext, AuthHook } from '../handler-types.ts';
 import { essenceOf } from '../http/media-type.ts';
 import { formatWWWAuthenticate } from '../http/www-authenticate.ts';
+import type { LexiconDocument } from '../lexicon/document.ts';
 
 /** Every permission that is named must be granted. */
 export interface Permissions {
@@ -35,7 +36,7 @@ export interface RoutePermissions extends Omit<Permissions, 'rpc' | 'blob'> {
 
 export interface ScopeOptions {
   /** Lexicon JSON. An `include:` scope grants something only if its permission set is here. */
-  lexicons?: readonly { id: string; defs: object }[] | undefined;
+  lexicons?: readonly LexiconDocument[] | undefined;
   /** Whether `transition:generic` and its kin grant what the OAuth specification says. Default: `true`. */
   transition?: boolean | undefined;
 }

@@ -15,3 +15,6 @@ declare function loadSigningKey(did: string): Promise<import('@atcute/crypto').P
 declare const redis: import('ioredis').Redis;
 declare const label: import('@atcute/atproto').ComAtprotoLabelDefs.Label;
 declare const verifier: import('xrpc-router/auth').ServiceJwtVerifier;
+declare function saveRecord(
+  input: object,
+): Promise<{ uri: import('@atcute/lexicons').ResourceUri; cid: string }>;

@@ -10,37 +10,88 @@ import { outcome } from '../support/http.ts';
 import { codeBlocks } from '../support/markdown.ts';
 import { freePort, root, startServer } from '../support/process.ts';
 
-const blocks = codeBlocks('README.md');
-const command = (word) =>
-  blocks
-    .flatMap(({ language, code }) => (language === 'sh' ? code.split('\n') : []))
-    .find((line) => line.includes(word));
 const README_SOURCE = 'git+file:///path/to/xrpc-router';
+const timeout = 600_000;
+
+/** The first line with this text in it, of the commands on a page. */
+function command(text, page = 'README.md') {
+  return codeBlocks(page)
+    .flatMap(({ language, code }) => (language === 'sh' ? code.split('\n') : []))
+    .find((line) => line.includes(text));
+}
+
+const packed = async (run) => `./${(await run(`npm pack --silent --ignore-scripts ${root}`)).stdout.trim()}`;
+
+/** An empty folder, taken through the quick start up to the point of generating code. */
+async function newProject(source = packed) {
+  const cwd = mkdtempSync(join(tmpdir(), 'xrpc-quick-start-'));
+  onTestFinished(() => rmSync(cwd, { recursive: true }));
+  const run = (line) => promisify(exec)(line, { cwd });
+  const write = ({ file, code }) => {
+    mkdirSync(dirname(join(cwd, file)), { recursive: true });
+    writeFileSync(join(cwd, file), code);
+  };
+
+  await run(command('npm init'));
+  await run(command(README_SOURCE).replace(README_SOURCE, await source(run)));
+  await run(command('--save-dev'));
+  codeBlocks('README.md')
+    .filter(({ file }) => file)
+    .forEach(write);
+  return { cwd, run, write };
+}
+
+async function expectGreeting({ cwd, run }) {
+  await run(command('lex-cli generate'));
+  await run(`${root}node_modules/.bin/tsc --noEmit --strict --module nodenext --types node src/server.ts`);
+
+  const server = await startServer('node', ['--import', 'tsx', 'src/server.ts'], await freePort(), { cwd });
+  onTestFinished(() => server.stop());
+  const url = /'(.+)'/.exec(command('curl'))[1].replace('http://localhost:3000', server.url);
+  expect(await outcome(fetch(url))).toEqual({ status: 200, message: 'hello world!' });
+}
 
 test.each([
-  ['npm pack', async (run) => `./${(await run(`npm pack --silent --ignore-scripts ${root}`)).stdout.trim()}`],
+  ['npm pack', packed],
   ['a git URL', async () => `git+file://${root}`],
-])(
-  "the README's quick start compiles and runs, installed from %s",
-  { timeout: 600_000 },
-  async (_name, source) => {
-    const cwd = mkdtempSync(join(tmpdir(), 'xrpc-quick-start-'));
-    onTestFinished(() => rmSync(cwd, { recursive: true }));
-    const run = (line) => promisify(exec)(line, { cwd });
+])("the README's quick start compiles and runs, installed from %s", { timeout }, async (_name, source) => {
+  const project = await newProject(source);
+  await expectGreeting(project);
 
-    await run(command('npm init'));
-    await run(command(README_SOURCE).replace(README_SOURCE, await source(run)));
-    await run(command('--save-dev'));
-    for (const { file, code } of blocks.filter((block) => block.file)) {
-      mkdirSync(dirname(join(cwd, file)), { recursive: true });
-      writeFileSync(join(cwd, file), code);
-    }
-    await run(command('lex-cli generate'));
-    await run(`${root}node_modules/.bin/tsc --noEmit --strict --module nodenext --types node src/server.ts`);
+  const needNoPeer = [
+    'auth',
+    'events',
+    'lexicon',
+    'middlewares/explorer',
+    'middlewares/proxy',
+    'middlewares/rate-limit',
+  ];
+  await project.run(
+    `node --input-type=module -e "${needNoPeer.map((entry) => `import 'xrpc-router/${entry}';`).join('')}"`,
+  );
+});
 
-    const server = await startServer('node', ['--import', 'tsx', 'src/server.ts'], await freePort(), { cwd });
-    onTestFinished(() => server.stop());
-    const url = /'(.+)'/.exec(command('curl'))[1].replace('http://localhost:3000', server.url);
-    expect(await outcome(fetch(url))).toEqual({ status: 200, message: 'hello world!' });
-  },
-);
+const fromLexiconsPage = (name) => codeBlocks('docs/lexicons.md').find(({ file }) => file === name);
+
+test('a Typelex source goes to a served method', { timeout }, async () => {
+  const project = await newProject();
+  rmSync(join(project.cwd, 'lexicons'), { recursive: true });
+  project.write(fromLexiconsPage('main.tsp'));
+  await project.run(command('npm install', 'docs/lexicons.md'));
+  await project.run(command('tsp compile', 'docs/lexicons.md'));
+  await expectGreeting(project);
+});
+
+test('a lexicon made with the builder goes to a served method', { timeout }, async () => {
+  const project = await newProject();
+  rmSync(join(project.cwd, 'lexicons'), { recursive: true });
+  project.write(fromLexiconsPage('lexicons/greet.ts'));
+  project.write({
+    file: 'lex.config.js',
+    code: codeBlocks('README.md')
+      .find(({ file }) => file === 'lex.config.js')
+      .code.replace('*.json', '*.ts'),
+  });
+  await project.run('npm install --save-dev @atcute/lexicon-doc');
+  await expectGreeting(project);
+});

@@ -1,0 +1,3 @@
+// scripts/build.mjs makes this module from the files in client/.
+export const script: string;
+export const style: string;

@@ -1,0 +1,48 @@
+import { isBlob, isBytes, isCidLink } from '@atcute/lexicons/interfaces';
+
+const MAX_DEPTH = 128;
+
+function objectFault(value: object): string | undefined {
+  const { $type } = value as { $type?: unknown };
+  if ('$bytes' in value)
+    return isBytes(value) ? undefined : 'bytes must be { $bytes: <base64> } and nothing else';
+  if ('$link' in value)
+    return isCidLink(value) ? undefined : 'a link must be { $link: <CID> } and nothing else';
+  if ($type === 'blob') {
+    const isWhole = isBlob(value) && value.mimeType !== '' && value.size >= 0;
+    return isWhole ? undefined : 'a blob must have a ref, a mimeType and a size, and nothing else';
+  }
+  if ($type !== undefined && (typeof $type !== 'string' || $type === ''))
+    return '$type must be a string that is not empty';
+  return isPlain(value) ? undefined : 'it is not plain data';
+}
+
+function isPlain(value: object): boolean {
+  return [Object.prototype, null].includes(Object.getPrototypeOf(value));
+}
+
+function ownFault(value: unknown): string | undefined {
+  if (typeof value === 'number')
+    return Number.isSafeInteger(value) ? undefined : 'a number must be an integer, at most 2^53 - 1 in size';
+  if (typeof value === 'string') return value.isWellFormed() ? undefined : 'a string must be valid Unicode';
+  if (value === null || typeof value === 'boolean' || Array.isArray(value)) return undefined;
+  return typeof value === 'object' ? objectFault(value) : 'it is not plain data';
+}
+
+/** The first place where a value breaks the atproto data model, which holds whatever the lexicon. */
+export function dataModelFault(value: unknown, path: (string | number)[] = []): string | undefined {
+  const fault = path.length > MAX_DEPTH ? `it nests deeper than ${MAX_DEPTH} levels` : ownFault(value);
+  if (fault !== undefined) return `at .${path.join('.')}: ${fault}`;
+  if (typeof value !== 'object' || value === null || '$bytes' in value || '$link' in value) return undefined;
+
+  const members = Array.isArray(value)
+    ? value.entries()
+    : Object.entries(value).filter(([, member]) => member !== undefined);
+  for (const [key, member] of members) {
+    path.push(key);
+    const inner = dataModelFault(key, path) ?? dataModelFault(member, path);
+    if (inner !== undefined) return inner;
+    path.pop();
+  }
+  return undefined;
+}

@@ -1,0 +1,14 @@
+export type { LexiconDocument } from './document.ts';
+export {
+  createLexiconResolver,
+  type LexiconResolver,
+  type LexiconResolverOptions,
+} from './lexicon-resolver.ts';
+export { missingMethods } from './missing-methods.ts';
+export { type OpenApiDocument, type OpenApiOptions, toOpenApi } from './openapi.ts';
+export {
+  createRecordValidator,
+  type RecordValidator,
+  type RecordValidatorOptions,
+  type RecordWrite,
+} from './record-validator.ts';

@@ -1,0 +1,137 @@
+import { isNsid, isRecordKey, type Nsid } from '@atcute/lexicons/syntax';
+
+import { explainLookup } from '../auth/did-resolver.ts';
+import { InvalidRequestError } from '../errors.ts';
+import { withBounds } from '../limits.ts';
+import { LookupCache, LookupError } from '../network/lookup-cache.ts';
+import { dataModelFault } from './data-model.ts';
+import type { LexiconDocument } from './document.ts';
+import { createLexiconResolver, type LexiconResolver } from './lexicon-resolver.ts';
+import { ValidatorSetupError } from './peers.ts';
+import { BrokenLexiconError, compileRecordSchema, type RecordSchema } from './record-schema.ts';
+
+export interface RecordValidatorOptions {
+  /** Lexicon JSON that is used before any lookup. */
+  lexicons?: readonly LexiconDocument[] | undefined;
+  /** Finds the others. `false` looks nothing up. Default: `createLexiconResolver()`. */
+  resolver?: LexiconResolver | false | undefined;
+  /** How many lexicons one collection may need looked up. Default: 32. */
+  maxLookups?: number | undefined;
+  /** For all the lookups of one collection. Default: 10. */
+  timeoutSeconds?: number | undefined;
+  /** Default: 1,000. */
+  cacheEntries?: number | undefined;
+  /** A changed lexicon takes effect within twice this. Default: 300. */
+  cacheSeconds?: number | undefined;
+  /** How long to remember a failure. Default: 30. */
+  failureSeconds?: number | undefined;
+}
+
+export interface RecordWrite {
+  collection: string;
+  /** Leave it out if the server will choose it. */
+  rkey?: string | undefined;
+  record: unknown;
+  /** `true`: the schema must be found. `false`: only the data model is checked. Unset: the schema, if it can be found. */
+  validate?: boolean | undefined;
+}
+
+export interface RecordValidator {
+  /** Gives the `validationStatus` of a write. Throws a 400 `InvalidRecord` with the path to the fault. */
+  validate(write: RecordWrite): Promise<'valid' | 'unknown' | undefined>;
+}
+
+function invalidRecord(message: string, cause?: unknown): Error {
+  return new InvalidRequestError({ error: 'InvalidRecord', message, cause });
+}
+
+function checkWithoutSchema({ collection, rkey, record }: RecordWrite): void {
+  if (!isNsid(collection)) throw invalidRecord('collection must be an NSID');
+  if (rkey !== undefined && !isRecordKey(rkey)) throw invalidRecord('rkey must be a record key');
+  if ((record as { $type?: unknown } | null)?.$type !== collection) {
+    throw invalidRecord(`invalid record at .$type: it must be an object whose $type is ${collection}`);
+  }
+
+  let fault: string | undefined;
+  try {
+    fault = dataModelFault(record);
+  } catch (error) {
+    // The pattern for base64 recurses.
+    if (!(error instanceof RangeError)) throw error;
+    fault = 'that holds a value too large to be checked';
+  }
+  if (fault !== undefined) throw invalidRecord(`invalid record ${fault}`);
+}
+
+/** Checks records of any collection, as a personal data server must. */
+export function createRecordValidator(options: RecordValidatorOptions = {}): RecordValidator {
+  const bounds = withBounds(
+    { maxLookups: 32, timeoutSeconds: 10, cacheEntries: 1000, cacheSeconds: 300, failureSeconds: 30 },
+    options,
+  );
+  const { resolver = createLexiconResolver() } = options;
+  const local = new Map(options.lexicons?.map((document) => [document.id, document]));
+  const documents = new LookupCache<LexiconDocument>(bounds);
+  const schemas = new LookupCache<RecordSchema>(bounds);
+  /** Apart from the caches, so that strangers' collections cannot crowd these out. */
+  const localSchemas = new Map<Nsid, Promise<RecordSchema | undefined>>();
+
+  const compileLocal = (collection: Nsid) =>
+    compileRecordSchema(
+      collection,
+      async (nsid) => local.get(nsid) ?? Promise.reject(new LookupError()),
+    ).catch((error: unknown) => {
+      // A client can name a local lexicon that is no record. A local record that is broken is the user's to mend.
+      const isRecord = (local.get(collection)!.defs as { main?: { type?: string } }).main?.type === 'record';
+      if (error instanceof BrokenLexiconError && isRecord) throw new ValidatorSetupError(error.message);
+      if (error instanceof LookupError) return undefined;
+      throw error;
+    });
+
+  const compileRemote = (collection: Nsid, signal: AbortSignal) => {
+    let lookups = 0;
+    return compileRecordSchema(collection, async (nsid) => {
+      if (local.has(nsid)) return local.get(nsid)!;
+      if (resolver === false) throw new LookupError(`${nsid} is not known here`);
+      if (++lookups > bounds.maxLookups)
+        throw new LookupError(`following its references needs more than ${bounds.maxLookups} lookups`);
+      signal.throwIfAborted();
+      return documents
+        .get(nsid, (own) => resolver.resolve(nsid, { signal: own }), { signal })
+        .catch((cause: unknown) => {
+          if (nsid === collection || cause instanceof ValidatorSetupError) throw cause;
+          throw new LookupError(`it refers to ${nsid}, and ${explainLookup(cause)}`, { cause });
+        });
+    });
+  };
+
+  const findSchema = async (collection: Nsid): Promise<RecordSchema> => {
+    if (local.has(collection) && !localSchemas.has(collection))
+      localSchemas.set(collection, compileLocal(collection));
+    return (
+      (await localSchemas.get(collection)) ??
+      schemas.get(collection, (signal) => compileRemote(collection, signal))
+    );
+  };
+
+  return {
+    async validate(write) {
+      checkWithoutSchema(write);
+      if (write.validate === false) return undefined;
+
+      let fault: string | undefined;
+      try {
+        fault = (await findSchema(write.collection as Nsid)).findFault(write.rkey ?? null, write.record);
+      } catch (cause) {
+        if (cause instanceof ValidatorSetupError) throw cause;
+        if (write.validate !== true) return 'unknown';
+        throw invalidRecord(
+          `the lexicon of ${write.collection} is not available: ${explainLookup(cause)}`,
+          cause,
+        );
+      }
+      if (fault !== undefined) throw invalidRecord(`invalid record: ${fault}`);
+      return 'valid';
+    },
+  };
+}

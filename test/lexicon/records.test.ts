@@ -1,0 +1,137 @@
+import { afterEach, expect, test, vi } from 'vitest';
+import { createRecordValidator } from 'xrpc-router/lexicon';
+
+import greetJson from '../../lexicons/com/example/greet.json';
+import { CID } from '../conformance/streams.ts';
+import { range } from '../support/events.ts';
+import { interop } from '../support/interop.ts';
+import { objectDef, recordLexicon, ref, verdict } from '../support/lexicons.ts';
+
+afterEach(() => void vi.useRealTimers());
+
+const note = recordLexicon('com.example.note', {
+  text: { type: 'string', maxLength: 5 },
+  image: { type: 'blob', accept: ['image/*'], maxSize: 100 },
+  quoted: ref('com.example.quote'),
+  counts: { type: 'array', items: { type: 'integer' } },
+});
+const lexicons = [
+  note,
+  recordLexicon('com.example.quote', { by: { type: 'string', format: 'did' } }),
+  greetJson,
+];
+const validator = createRecordValidator({ lexicons, resolver: false });
+const blob = (more) => ({ $type: 'blob', ref: { $link: CID }, mimeType: 'image/png', size: 10, ...more });
+
+test('the three modes', async () => {
+  const inEachMode = (collection, fields) =>
+    Promise.all(
+      [true, undefined, false].map((validate) => verdict(validator, collection, fields, { validate })),
+    );
+  expect(await inEachMode(note.id, { text: 'short', image: blob() })).toEqual(['valid', 'valid', undefined]);
+  expect(await inEachMode(note.id, { text: 'too long' })).toEqual([
+    expect.stringContaining('at .text'),
+    expect.stringContaining('at .text'),
+    undefined,
+  ]);
+  expect(await inEachMode('com.example.other')).toEqual([
+    expect.stringContaining('not known here'),
+    'unknown',
+    undefined,
+  ]);
+  expect(await inEachMode(greetJson.id)).toEqual([
+    expect.stringContaining('not a record'),
+    'unknown',
+    undefined,
+  ]);
+});
+
+test.each([
+  [{ image: blob({ size: 101 }) }, {}, 'invalid_blob_size at .image'],
+  [{ image: blob({ mimeType: 'video/mp4' }) }, {}, 'invalid_blob_mime_type at .image'],
+  [{ quoted: { by: 'someone' } }, {}, 'at .quoted.by'],
+  [{}, { rkey: 'self' }, 'in rkey'],
+  [{ text: 1, counts: Array(100_000).fill('') }, {}, 'invalid record'],
+])("the lexicon's fault is named: %#", async (fields, more, fault) => {
+  expect(await verdict(validator, note.id, fields, more)).toContain(fault);
+});
+
+test.each([
+  [{ a: [{ b: 1.5 }] }, {}, '.a.0.b: a number must be an integer'],
+  [{ a: 2 ** 53 }, {}, '.a: a number'],
+  [{ a: '\ud800' }, {}, '.a: a string must be valid Unicode'],
+  [{ a: { $bytes: true } }, {}, '.a: bytes'],
+  [{ a: { $link: CID, b: 1 } }, {}, '.a: a link'],
+  [{ a: { b: blob({ size: '1' }) } }, {}, '.a.b: a blob'],
+  [{ a: { $type: '' } }, {}, '.a: $type'],
+  [{ a: new Date() }, {}, '.a: it is not plain data'],
+  [{ a: range(1, 200).reduce((inner) => [inner], 0) }, {}, 'deeper than 128'],
+  [{ $type: 'com.example.note' }, {}, '$type is com.example.other'],
+  [{}, { record: null }, 'must be an object'],
+  [{}, { rkey: '..' }, 'rkey'],
+  [{}, { collection: 'nope' }, 'collection must be an NSID'],
+])('the data model holds even with validate: false: %#', async (fields, more, fault) => {
+  expect(await verdict(validator, 'com.example.other', fields, { validate: false, ...more })).toContain(
+    fault,
+  );
+});
+
+test('a broken local lexicon is a bug, not an unknown record', async () => {
+  const broken = createRecordValidator({
+    lexicons: [recordLexicon('com.example.broken', { a: ref('#missing') })],
+    resolver: false,
+  });
+  await expect(verdict(broken, 'com.example.broken')).rejects.toThrow('#missing');
+});
+
+test('the interop record lexicon compiles', async (context) => {
+  const lexicon = JSON.parse(interop(context)('lexicon/catalog/record.json'));
+  // A limit of @atcute/lexicon-doc, named in docs/lexicons.md.
+  delete lexicon.defs.main.record.properties['cid-link'];
+  const catalog = createRecordValidator({ lexicons: [lexicon], resolver: false });
+  expect(await verdict(catalog, lexicon.id, { integer: 1 }, { validate: true })).toBe('valid');
+  expect(await verdict(catalog, lexicon.id)).toContain('.integer');
+});
+
+function resolving(find, options) {
+  const resolve = vi.fn(async (nsid) => find(nsid));
+  return { resolve, remote: createRecordValidator({ resolver: { resolve }, ...options }) };
+}
+
+test('local lexicons come first, and concurrent lookups are shared and remembered', async () => {
+  const { resolve, remote } = resolving((nsid) => recordLexicon(nsid, { quoted: ref('com.example.quote') }), {
+    lexicons,
+  });
+  expect(await verdict(remote, note.id, { text: 'too long' })).toContain('.text');
+  const verdicts = await Promise.all(
+    range(1, 50).map(() => verdict(remote, 'org.example.post', { quoted: { by: 1 } })),
+  );
+  expect(new Set(verdicts)).toEqual(new Set([expect.stringContaining('.quoted.by')]));
+  expect(await verdict(remote, 'org.example.post')).toBe('valid');
+  expect(resolve.mock.calls.map(([nsid]) => nsid)).toEqual(['org.example.post']);
+});
+
+test('an endless chain of references is cut off', async () => {
+  const { resolve, remote } = resolving(
+    (nsid) =>
+      recordLexicon(
+        nsid,
+        { next: ref(`${nsid}a#link`) },
+        { link: objectDef({ next: ref(`${nsid}a#link`) }) },
+      ),
+    { maxLookups: 5 },
+  );
+  expect(await verdict(remote, 'org.example.a', {}, { validate: true })).toContain('more than 5 lookups');
+  expect(resolve).toHaveBeenCalledTimes(5);
+});
+
+test('a lookup that hangs is given up, and a failure is remembered only briefly', async () => {
+  const { resolve, remote } = resolving(() => new Promise(() => {}), { timeoutSeconds: 0.1 });
+  expect(await verdict(remote, 'org.example.post', {}, { validate: true })).toContain('no answer in 0.1 s');
+  resolve.mockImplementation(async (nsid) => recordLexicon(nsid, {}));
+  expect(await verdict(remote, 'org.example.post')).toBe('unknown');
+
+  await new Promise((done) => setTimeout(done, 50));
+  vi.useFakeTimers({ toFake: ['Date'], now: Date.now() + 31_000 });
+  expect(await verdict(remote, 'org.example.post')).toBe('valid');
+});
