@@ -16,6 +16,7 @@ interface Usage {
 export interface RateLimiter {
   readonly points: number;
   readonly duration: number;
+  readonly execEvenly?: boolean;
   consume(key: string, points: number): Promise<Usage>;
 }
 
@@ -86,10 +87,9 @@ async function consume<TContext>(
     isOver,
   });
   try {
-    return standing(
-      await within(limiter.consume(key, points), STORE_TIMEOUT_MS, () => new Error('timed out')),
-      false,
-    );
+    const usage = limiter.consume(key, points);
+    // A limiter that spaces calls out is slow on purpose.
+    return standing(await (limiter.execEvenly ? usage : within(usage, STORE_TIMEOUT_MS, () => new Error('timed out'))), false);
   } catch (cause) {
     // The limiter rejects with the usage when it is over, and with an error when its store fails.
     if (typeof (cause as Usage | undefined)?.msBeforeNext === 'number') return standing(cause as Usage, true);

@@ -1,3 +1,6 @@
+/** A timer that is set for longer fires at once. */
+export const MAX_TIMER_MS: number = 2 ** 31 - 1;
+
 /** Settles like `task`, unless the time runs out or the signal aborts first. */
 export function within<T>(
   task: Promise<T>,
@@ -11,7 +14,7 @@ export function within<T>(
       signal?.removeEventListener('abort', abort);
     };
     const abort = () => (stop(), reject(signal!.reason));
-    const timer = setTimeout(() => (stop(), reject(onTimeout())), ms);
+    const timer = setTimeout(() => (stop(), reject(onTimeout())), Math.min(ms, MAX_TIMER_MS));
     task.finally(stop).then(resolve, reject);
     if (signal?.aborted) abort();
     else signal?.addEventListener('abort', abort);

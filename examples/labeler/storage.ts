@@ -1,4 +1,4 @@
-import { mkdirSync } from 'node:fs';
+import { appendFileSync, mkdirSync } from 'node:fs';
 import { dirname } from 'node:path';
 
 import { Redis } from 'ioredis';
@@ -18,8 +18,9 @@ export interface Storage {
 const RATE = { points: 3000, duration: 300 };
 
 export function sqliteStorage(path: string): Storage {
-  // It will hold the signing key.
-  mkdirSync(dirname(path), { recursive: true, mode: 0o700 });
+  mkdirSync(dirname(path), { recursive: true });
+  // It will hold the signing key. SQLite gives its other files the same mode.
+  appendFileSync(path, '', { mode: 0o600 });
   const db = new Database(path);
   db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA busy_timeout = 5000');
   db.exec('CREATE TABLE IF NOT EXISTS secrets_v1 (name TEXT PRIMARY KEY, value TEXT NOT NULL)');

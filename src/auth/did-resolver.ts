@@ -15,7 +15,7 @@ import { LookupCache, LookupError } from '../network/lookup-cache.ts';
 export interface DidResolverOptions extends AddressOptions {
   /** You choose it, so the address rules do not apply to it. Default: `https://plc.directory`. */
   plcUrl?: string | undefined;
-  /** How many documents to remember. Default: 10,000. */
+  /** How many documents of each DID method to remember. Default: 10,000. */
   cacheEntries?: number | undefined;
   /** How long to remember a document, and so how long a retired key can still work. Default: 600. */
   cacheSeconds?: number | undefined;
@@ -45,7 +45,9 @@ export function explainLookup(error: unknown): string {
 /** Resolves did:plc and did:web for DIDs that strangers choose. A document may be 20 KiB, and is never redirected to. */
 export function createDidResolver(options: DidResolverOptions = {}): DidResolver {
   const defaults = { cacheEntries: 10_000, cacheSeconds: 600, failureSeconds: 5, timeoutSeconds: 3 };
-  const cache = new LookupCache<DidDocument>(withBounds(defaults, options));
+  const bounds = withBounds(defaults, options);
+  // Apart, so that slow hosts of a stranger's cannot take every place and hold up did:plc.
+  const [plcCache, webCache] = [new LookupCache<DidDocument>(bounds), new LookupCache<DidDocument>(bounds)];
   const guardedFetch = createGuardedFetch(options);
   const plc = new PlcDidDocumentResolver({ apiUrl: options.plcUrl, fetch: options.fetch });
   const web = new WebDidDocumentResolver({ fetch: guardedFetch });
@@ -65,6 +67,6 @@ export function createDidResolver(options: DidResolverOptions = {}): DidResolver
 
   return {
     fetch: guardedFetch,
-    resolve: (did, resolveOptions) => cache.get(did, (signal) => load(did, signal), resolveOptions),
+    resolve: (did, resolveOptions) => (did.startsWith('did:plc:') ? plcCache : webCache).get(did, (signal) => load(did, signal), resolveOptions),
   };
 }

@@ -19,9 +19,8 @@ const COOL_DOWN_MS = 30_000;
 export class IssuerKeys {
   /** By the key's own text, so a document with a rotated key never meets the old one. */
   readonly #imported = new LRUCache<string, { alg: string; check: SignatureCheck }>({ max: MAX_ENTRIES });
-  readonly #refreshes = new LRUCache<Did, { document: Promise<DidDocument | undefined>; until: number }>({
-    max: MAX_ENTRIES,
-  });
+  /** `pending` is dropped once it settles: from then on the resolver has the newest document. */
+  readonly #refreshes = new LRUCache<Did, { pending?: Promise<DidDocument | undefined>; until: number }>({ max: MAX_ENTRIES });
 
   async verify(
     jwt: Jwt,
@@ -44,13 +43,14 @@ export class IssuerKeys {
   }
 
   /** The issuer may have rotated its key since its document was cached. */
-  #refresh(did: Did, resolver: DidDocumentResolver): Promise<DidDocument | undefined> {
-    let refresh = this.#refreshes.get(did);
-    if (refresh === undefined || refresh.until <= Date.now()) {
-      const document = resolver.resolve(did, { noCache: true }).catch(() => undefined);
-      this.#refreshes.set(did, (refresh = { document, until: Date.now() + COOL_DOWN_MS }));
-    }
-    return refresh.document;
+  async #refresh(did: Did, resolver: DidDocumentResolver): Promise<DidDocument | undefined> {
+    const last = this.#refreshes.get(did);
+    if (last && last.until > Date.now()) return last.pending;
+
+    const until = Date.now() + COOL_DOWN_MS;
+    const pending = resolver.resolve(did, { noCache: true }).catch(() => undefined);
+    this.#refreshes.set(did, { pending, until });
+    return pending.finally(() => this.#refreshes.set(did, { until }));
   }
 
   async #findFault(jwt: Jwt, { iss, kid, alg }: Claims, document: DidDocument): Promise<Error | undefined> {

@@ -47,6 +47,12 @@ interface Scoped {
 }
 
 function expand(scope: string, lexicons: ScopeOptions['lexicons']): string[] {
+  try {
+    decodeURIComponent(scope);
+  } catch {
+    // The library throws on a bad escape. Such a scope grants nothing.
+    return [];
+  }
   const include = IncludeScope.fromString(scope);
   if (include === null) return [scope];
   const defs: { main?: { type?: string } } | undefined = lexicons?.find(

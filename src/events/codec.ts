@@ -1,6 +1,7 @@
 import { decode, encode } from '@atcute/cbor';
 import type { ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
+import { dataModelFault } from '../data-model.ts';
 import { typeOf } from '../subscription/frames.ts';
 import { validate } from '../validate.ts';
 import type { StoredEvent } from './store.ts';
@@ -42,6 +43,10 @@ export class EventCodec {
     if (schema!.type === 'variant' && !this.#sequenced.includes($type))
       throw invalid(`$type must be ${this.#sequenced.join(' or ')}`);
     validate(schema!, { ...entry, seq: 1 }, invalid);
+
+    // What the lexicon does not name must still be data that can be read back.
+    const fault = dataModelFault(entry);
+    if (fault !== undefined) throw invalid(fault);
 
     const data = encode(entry);
     if (data.length > this.#maxBytes)

@@ -6,9 +6,8 @@ import { unwrapSchema } from '../route.ts';
 import { EventCodec } from './codec.ts';
 import { LiveTail } from './live-tail.ts';
 import { memoryEventStore } from './memory-store.ts';
-import { pageReader } from './pages.ts';
 import { LogReader, type Source } from './reader.ts';
-import type { EventStore, Retention } from './store.ts';
+import { type EventRange, type EventStore, PAGE, type Retention } from './store.ts';
 
 export interface EventLogOptions {
   /** Default: `memoryEventStore()`. */
@@ -59,7 +58,7 @@ export class EventLog<TSubscription extends XRPCSubscriptionMetadata> {
   /** Stores all the messages, under consecutive numbers, or none of them. */
   async appendAll(entries: readonly LogEntry<TSubscription>[]): Promise<number[]> {
     const events = entries.map((entry) => this.#codec.encode(entry as object));
-    const range = await this.#store.append(this.#name, events, this.#retain);
+    const range = await this.#witness(this.#store.append(this.#name, events, this.#retain), events.length);
     this.#tail?.appended(events, range);
     return events.map((_, index) => range.head - events.length + 1 + index);
   }
@@ -77,9 +76,9 @@ export class EventLog<TSubscription extends XRPCSubscriptionMetadata> {
     options: { cursor?: number | undefined; signal?: AbortSignal | undefined } = {},
   ): AsyncIterableIterator<MessageOf<TSubscription>> {
     const source: Source = {
-      range: this.#store.trim(this.#name, this.#retain),
+      range: this.#witness(this.#store.trim(this.#name, this.#retain)),
       outdatedCursor: this.#codec.outdatedCursor,
-      readPage: pageReader(this.#store, this.#name),
+      readPage: (after) => this.#store.read(this.#name, after, PAGE),
       join: this.#join,
       leave: this.#leave,
     };
@@ -88,6 +87,10 @@ export class EventLog<TSubscription extends XRPCSubscriptionMetadata> {
     return new LogReader(source, options.cursor, options.signal) as AsyncIterableIterator<
       MessageOf<TSubscription>
     >;
+  }
+
+  #witness(range: Promise<EventRange>, added = 0): Promise<EventRange> {
+    return this.#tail?.witness(range, added) ?? range;
   }
 
   readonly #join = (head: number): LiveTail => {

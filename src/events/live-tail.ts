@@ -1,8 +1,7 @@
 import { XRPCSubscriptionError } from '../subscription/error.ts';
 import { sharedMessages } from '../subscription/frames.ts';
 import { toMessage } from './codec.ts';
-import { pageReader } from './pages.ts';
-import type { EventRange, EventStore, Retention, StoredEvent } from './store.ts';
+import { type EventRange, type EventStore, PAGE, type Retention, type StoredEvent } from './store.ts';
 import { Window } from './window.ts';
 
 /** A reader further behind than this goes to the store. */
@@ -27,12 +26,11 @@ export class LiveTail {
   readonly #store: EventStore;
   readonly #log: string;
   readonly #retain: Retention;
-  readonly #readPage: (after: number) => Promise<StoredEvent[]>;
-  readonly #stopWatching: (() => void) | undefined;
   readonly #pollTimer: ReturnType<typeof setInterval>;
 
   #events: Window<{ message: object; bytes: number }>;
   #bytes = 0;
+  #stopWatching: (() => void) | undefined;
   #sleepers = new Set<() => void>();
   #isFollowing = false;
   #isBehind = false;
@@ -43,9 +41,7 @@ export class LiveTail {
     this.#store = store;
     this.#log = log;
     this.#retain = retain;
-    this.#readPage = pageReader(store, log);
     this.#events = new Window(head);
-    this.#stopWatching = store.watch?.(log, () => void this.#follow());
     this.#pollTimer = setInterval(() => void this.#follow(true), POLL_MS);
     void this.#follow();
   }
@@ -61,10 +57,26 @@ export class LiveTail {
   /** Calls `wake` once, when the head moves or the tail fails. */
   sleep(wake: () => void): void {
     this.#sleepers.add(wake);
+    // Only now, since watching may cost a connection and a reader that only catches up has no use for it.
+    this.#stopWatching ??= this.#store.watch?.(this.#log, () => void this.#follow());
   }
 
   forget(wake: () => void): void {
     this.#sleepers.delete(wake);
+  }
+
+  /**
+   * Passes on the range that a call to the store has just been asked for, which adds `added` events. If the log
+   * has gone back, its numbers will be given out again, and readers must not go on as if nothing were lost.
+   */
+  async witness(asked: Promise<EventRange>, added = 0): Promise<EventRange> {
+    const known = this.head;
+    const range = await asked;
+    if (range.head - added < known) {
+      const message = `the log has gone back to ${range.head - added}: its store lost events`;
+      this.#fail(new XRPCSubscriptionError({ error: 'FutureCursor', message }));
+    }
+    return range;
   }
 
   /** Takes events that this process has just stored. */
@@ -83,7 +95,7 @@ export class LiveTail {
   }
 
   #add(events: readonly StoredEvent[]): void {
-    for (const event of events) {
+    for (const event of this.failure ? [] : events) {
       if (event.seq <= this.head) continue;
       if (event.seq > this.head + 1) this.#skipTo(event.seq - 1);
 
@@ -122,16 +134,7 @@ export class LiveTail {
   }
 
   async #checkRange(): Promise<void> {
-    const known = this.head;
-    const { oldest, head } = await this.#store.trim(this.#log, this.#retain);
-    if (head < known) {
-      this.#fail(
-        new XRPCSubscriptionError({
-          error: 'FutureCursor',
-          message: `the log has gone back to ${head}: its store lost events`,
-        }),
-      );
-    }
+    const { oldest } = await this.witness(this.#store.trim(this.#log, this.#retain));
     if (oldest > this.head + 1) this.#skipTo(oldest - 1);
     this.#dropBefore(oldest);
   }
@@ -145,7 +148,7 @@ export class LiveTail {
       if (checksRange) await this.#checkRange();
       while (this.#isBehind && !this.#isStopped) {
         this.#isBehind = false;
-        const page = await this.#readPage(this.head);
+        const page = await this.#store.read(this.#log, this.head, PAGE);
         if (page.length === 0) continue;
         this.#isBehind = true;
         this.#add(page);

@@ -30,12 +30,14 @@ export function memoryEventStore({ firstSeq = 1 }: MemoryEventStoreOptions = {})
       for (const data of added) events.push({ seq: events.head + 1, data: new Uint8Array(data), time });
       return trim(log, retain);
     },
-    async read(log, after, limit) {
+    async read(log, after, { limit, bytes }) {
       const events = windowOf(log);
-      const first = Math.max(after + 1, events.oldest);
-      return Array.from({ length: Math.min(limit, events.head - first + 1) }, (_, index) =>
-        events.get(first + index)!,
-      );
+      const page: StoredEvent[] = [];
+      for (let seq = Math.max(after + 1, events.oldest); seq <= events.head && page.length < limit && bytes > 0; seq++) {
+        page.push(events.get(seq)!);
+        bytes -= page.at(-1)!.data.length;
+      }
+      return page;
     },
   };
 }

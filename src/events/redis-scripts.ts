@@ -43,6 +43,12 @@ export const APPEND: string = `${CHECK_VERSION}
   local last = answered or head
   return { math.min(oldest, last + 1), last }`;
 
-/** ARGV: the first id, and how many. */
+/** ARGV: the seq to read after, how many events, how many bytes. One entry at a time, since any may be large. */
 export const READ: string = `${CHECK_VERSION}
-  return redis.call('XRANGE', KEYS[1], ARGV[1], '+', 'COUNT', ARGV[2])`;
+  local page, id, bytes = {}, ARGV[1] .. '-0', tonumber(ARGV[3])
+  while #page < tonumber(ARGV[2]) and bytes > 0 do
+    local entry = redis.call('XRANGE', KEYS[1], '(' .. id, '+', 'COUNT', 1)[1]
+    if not entry then break end
+    page[#page + 1], id, bytes = entry, entry[1], bytes - #entry[2][4]
+  end
+  return page`;

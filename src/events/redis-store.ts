@@ -61,8 +61,8 @@ export function redisEventStore(
   return {
     append,
     trim: (log, retain) => append(log, [], retain),
-    async read(log, after, limit) {
-      const entries = (await run(READ, log, [`${after + 1}-0`, limit])) as Entry[];
+    async read(log, after, { limit, bytes }) {
+      const entries = (await run(READ, log, [after, limit, bytes])) as Entry[];
       return entries.map(([id, fields]) => ({ seq: Number.parseInt(String(id), 10), data: fields[3] }));
     },
     watch(log, listener) {

@@ -64,32 +64,40 @@ export function sqliteEventStore(db: SqliteDatabase): EventStore {
   const selectFirstKept = query<{ seq: number }>(
     'SELECT seq FROM xrpc_events WHERE log = ? AND seq > ? AND time >= ? ORDER BY seq LIMIT 1',
   );
-  const selectPage = query<{ seq: number; data: Uint8Array }>(
-    'SELECT seq, data FROM xrpc_events WHERE log = ? AND seq > ? ORDER BY seq LIMIT ?',
-  );
+  const selectSizes = query<{ size: number }>('SELECT length(data) AS size FROM xrpc_events WHERE log = ? AND seq > ? ORDER BY seq LIMIT ?');
+  const selectPage = query<{ seq: number; data: Uint8Array }>('SELECT seq, data FROM xrpc_events WHERE log = ? AND seq > ? ORDER BY seq LIMIT ?');
+
+  // A handle may be set to give bigints.
+  const headOf = (log: string) => Number(selectHead(log)[0]?.head ?? 0);
+  const rangeOf = (log: string, retain: Retention): EventRange => {
+    const head = headOf(log);
+    return { head, oldest: Number(selectFirstKept(log, Math.max(0, head - retain.events), cutoffOf(retain))[0]?.seq ?? head + 1) };
+  };
 
   const append = async (log: string, events: readonly Uint8Array[], retain: Retention): Promise<EventRange> =>
     transaction(db, () => {
       const time = Date.now();
-      let head = Number(selectHead(log)[0]?.head ?? 0);
+      let head = headOf(log);
       for (const data of events) insert(log, ++head, time, data);
-      if (events.length > 0) setHead(log, head);
+      setHead(log, head);
 
-      const oldest = Number(
-        selectFirstKept(log, Math.max(0, head - retain.events), cutoffOf(retain))[0]?.seq ?? head + 1,
-      );
-      removeBefore(log, oldest);
-      return { oldest, head };
+      const range = rangeOf(log, retain);
+      removeBefore(log, range.oldest);
+      return range;
     });
 
   return {
     append,
-    trim: (log, retain) => append(log, [], retain),
-    // libsql gives an ArrayBuffer, and a handle may be set to give bigints.
-    read: async (log, after, limit) =>
-      selectPage(log, after, limit).map(({ seq, data }) => ({
-        seq: Number(seq),
-        data: new Uint8Array(data),
-      })),
+    async trim(log, retain) {
+      // Every subscriber asks, so the write lock is taken only if something is due.
+      const range = rangeOf(log, retain);
+      const isDue = Number(selectFirstKept(log, 0, 0)[0]?.seq) < range.oldest;
+      return isDue ? append(log, [], retain) : range;
+    },
+    async read(log, after, { limit, bytes }) {
+      const last = selectSizes(log, after, limit).findIndex(({ size }) => (bytes -= Number(size)) <= 0);
+      // libsql gives an ArrayBuffer.
+      return selectPage(log, after, last === -1 ? limit : last + 1).map(({ seq, data }) => ({ seq: Number(seq), data: new Uint8Array(data) }));
+    },
   };
 }

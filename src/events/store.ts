@@ -11,6 +11,13 @@ export interface EventRange {
   readonly head: number;
 }
 
+export interface PageSize {
+  readonly limit: number;
+  readonly bytes: number;
+}
+
+export const PAGE: PageSize = { limit: 512, bytes: 256 * 1024 };
+
 /** Either may be `Infinity`. */
 export interface Retention {
   readonly events: number;
@@ -26,8 +33,8 @@ export interface EventStore {
   append(log: string, events: readonly Uint8Array[], retain: Retention): Promise<EventRange>;
   /** Removes what is past retention. */
   trim(log: string, retain: Retention): Promise<EventRange>;
-  /** Up to `limit` of the kept events whose `seq` is above `after`, in order. */
-  read(log: string, after: number, limit: number): Promise<StoredEvent[]>;
+  /** The next kept events above `after`, in order. It stops at `limit` of them, or once they add up to `bytes`. */
+  read(log: string, after: number, page: PageSize): Promise<StoredEvent[]>;
   /** Calls `listener` soon after another process appends. Returns a way to stop. Without it, the log polls. */
   watch?(log: string, listener: () => void): () => void;
   /** How many events to keep where `retain` does not say. Default: all. */

@@ -1,5 +1,5 @@
 import type { LexiconDoc } from '@atcute/lexicon-doc';
-import type { Nsid } from '@atcute/lexicons';
+import { isNsid, type Nsid } from '@atcute/lexicons/syntax';
 
 import { LookupError } from '../network/lookup-cache.ts';
 import type { LexiconDocument } from './document.ts';
@@ -18,25 +18,56 @@ export class BrokenLexiconError extends LookupError {
   }
 }
 
+/** The parts of a definition that lead to others. */
+interface Definition {
+  ref?: string;
+  refs?: string[];
+  record?: Definition;
+  items?: Definition;
+  properties?: Record<string, Definition>;
+}
+
+const MAX_DEFINITIONS = 2000;
+// Checking costs about the record's values times the lexicon's widest object, and a stranger chooses both.
+const MAX_WORK = 50_000_000;
+/** To name a fault, the library collects them all. */
+const MAX_WORK_TO_EXPLAIN = 500_000;
+
+function partsOf(definition: Definition | undefined): Definition[] {
+  if (definition === undefined) return [];
+  const { record, items, properties = {} } = definition;
+  return [definition, ...[record, items, ...Object.values(properties)].flatMap(partsOf)];
+}
+
+function countValues(value: unknown): number {
+  if (typeof value !== 'object' || value === null) return 1;
+  return Object.values(value).reduce((sum: number, member) => sum + countValues(member), 1);
+}
+
 /** Gathers the documents that a collection's schema reaches, by rounds so that a round's lookups run together. */
-async function gather(
-  collection: Nsid,
-  find: (nsid: Nsid) => Promise<LexiconDocument>,
-): Promise<Record<string, LexiconDoc>> {
-  const { findExternalReferences, parseLexiconRef } = await import('@atcute/lexicon-doc').catch(missingPeer);
+async function gather(collection: Nsid, find: (nsid: Nsid) => Promise<LexiconDocument>) {
   const lookups = new Map<Nsid, Promise<LexiconDocument>>();
   const documents: Record<string, LexiconDoc> = {};
   const seen = new Set<string>([collection]);
+  let widest = 1;
 
   const follow = async (ref: string): Promise<string[]> => {
-    const { nsid, defId } = parseLexiconRef(ref) as { nsid: Nsid; defId: string };
+    const [nsid, name = 'main'] = ref.split('#');
+    if (!isNsid(nsid)) throw new BrokenLexiconError(new SyntaxError('a reference names no NSID'));
     if (!lookups.has(nsid)) lookups.set(nsid, find(nsid));
-    const document = (documents[nsid] = (await lookups.get(nsid)) as LexiconDoc);
-    return [...findExternalReferences(document, defId)].filter((next) => !seen.has(next) && seen.add(next));
+    const { defs } = (documents[nsid] = (await lookups.get(nsid)) as LexiconDoc);
+
+    return partsOf(defs[name] as Definition | undefined).flatMap(({ ref: one, refs = one ? [one] : [], properties = {} }) => {
+      widest = Math.max(widest, refs.length, Object.keys(properties).length);
+      return refs.map((next) => (next.startsWith('#') ? nsid + next : next)).filter((next) => !seen.has(next) && seen.add(next));
+    });
   };
-  for (let refs: string[] = [collection]; refs.length > 0;)
+
+  for (let refs: string[] = [collection]; refs.length > 0; ) {
     refs = (await Promise.all(refs.map(follow))).flat();
-  return documents;
+    if (seen.size > MAX_DEFINITIONS) throw new BrokenLexiconError(new RangeError(`it needs more than ${MAX_DEFINITIONS} definitions`));
+  }
+  return { documents, widest };
 }
 
 /** @atcute/lexicon-doc cannot refer to a record, but it can to the record's object. */
@@ -61,7 +92,7 @@ export async function compileRecordSchema(
   find: (nsid: Nsid) => Promise<LexiconDocument>,
 ): Promise<RecordSchema> {
   const { RecordValidator } = await import('@atcute/lexicon-doc/validations').catch(missingPeer);
-  const documents = await gather(collection, find);
+  const { documents, widest } = await gather(collection, find);
   const orBroken = <T>(work: () => T): T => {
     try {
       return work();
@@ -76,17 +107,19 @@ export async function compileRecordSchema(
   return {
     documents,
     findFault(key, object) {
+      const work = countValues(object) * widest;
+      if (work > MAX_WORK) return 'it is too large to be checked against so wide a lexicon';
       // Strict is what turns on the size and type constraints of blobs.
-      const result = orBroken(() => validator.try({ key, object }, { strict: true }));
-      if (result.ok) return undefined;
+      const check = [{ key, object }, { strict: true }] as const;
+      if (orBroken(() => validator.is(...check))) return undefined;
+
       try {
-        return result.message.replace(/ at \.(key|object\.?)/, (_, part) =>
-          part === 'key' ? ' in rkey' : ' at .',
-        );
+        const result = work <= MAX_WORK_TO_EXPLAIN ? validator.try(...check) : undefined;
+        if (result?.ok === false) return result.message.replace(/ at \.(key|object\.?)/, (_, part) => (part === 'key' ? ' in rkey' : ' at .'));
       } catch {
         // Counting the faults recurses.
-        return 'it has too many faults to list';
       }
+      return 'it breaks its lexicon, and is too large for the fault to be located';
     },
   };
 }

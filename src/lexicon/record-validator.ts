@@ -1,10 +1,11 @@
 import { isNsid, isRecordKey, type Nsid } from '@atcute/lexicons/syntax';
 
 import { explainLookup } from '../auth/did-resolver.ts';
+import { dataModelFault } from '../data-model.ts';
 import { InvalidRequestError } from '../errors.ts';
 import { withBounds } from '../limits.ts';
 import { LookupCache, LookupError } from '../network/lookup-cache.ts';
-import { dataModelFault } from './data-model.ts';
+import { normalizeNsid } from '../route-table.ts';
 import type { LexiconDocument } from './document.ts';
 import { createLexiconResolver, type LexiconResolver } from './lexicon-resolver.ts';
 import { ValidatorSetupError } from './peers.ts';
@@ -52,14 +53,7 @@ function checkWithoutSchema({ collection, rkey, record }: RecordWrite): void {
     throw invalidRecord(`invalid record at .$type: it must be an object whose $type is ${collection}`);
   }
 
-  let fault: string | undefined;
-  try {
-    fault = dataModelFault(record);
-  } catch (error) {
-    // The pattern for base64 recurses.
-    if (!(error instanceof RangeError)) throw error;
-    fault = 'that holds a value too large to be checked';
-  }
+  const fault = dataModelFault(record);
   if (fault !== undefined) throw invalidRecord(`invalid record ${fault}`);
 }
 
@@ -79,13 +73,13 @@ export function createRecordValidator(options: RecordValidatorOptions = {}): Rec
   const compileLocal = (collection: Nsid) =>
     compileRecordSchema(
       collection,
-      async (nsid) => local.get(nsid) ?? Promise.reject(new LookupError()),
+      async (nsid) => local.get(nsid) ?? Promise.reject(new LookupError(`${collection} refers to ${nsid}, which is not in lexicons`)),
     ).catch((error: unknown) => {
       // A client can name a local lexicon that is no record. A local record that is broken is the user's to mend.
       const isRecord = (local.get(collection)!.defs as { main?: { type?: string } }).main?.type === 'record';
-      if (error instanceof BrokenLexiconError && isRecord) throw new ValidatorSetupError(error.message);
-      if (error instanceof LookupError) return undefined;
-      throw error;
+      if (!(error instanceof LookupError)) throw error;
+ if (isRecord && (error instanceof BrokenLexiconError || resolver === false)) throw new ValidatorSetupError(error.message);
+ return undefined;
     });
 
   const compileRemote = (collection: Nsid, signal: AbortSignal) => {
@@ -105,7 +99,9 @@ export function createRecordValidator(options: RecordValidatorOptions = {}): Rec
     });
   };
 
-  const findSchema = async (collection: Nsid): Promise<RecordSchema> => {
+  const findSchema = async (asked: string): Promise<RecordSchema> => {
+    // So that a change of case in the authority is no way round a lexicon.
+    const collection = (local.has(asked) ? asked : normalizeNsid(asked)) as Nsid;
     if (local.has(collection) && !localSchemas.has(collection))
       localSchemas.set(collection, compileLocal(collection));
     return (
@@ -121,7 +117,7 @@ export function createRecordValidator(options: RecordValidatorOptions = {}): Rec
 
       let fault: string | undefined;
       try {
-        fault = (await findSchema(write.collection as Nsid)).findFault(write.rkey ?? null, write.record);
+        fault = (await findSchema(write.collection)).findFault(write.rkey ?? null, write.record);
       } catch (cause) {
         if (cause instanceof ValidatorSetupError) throw cause;
         if (write.validate !== true) return 'unknown';

@@ -1,5 +1,6 @@
 import { network } from '#network';
 
+import { within } from '../within.ts';
 import { checkAddresses, checkUrl, type Lookup } from './address-rules.ts';
 
 export interface AddressOptions {
@@ -18,6 +19,8 @@ export interface Network {
   pinnedFetch?(url: URL, init: RequestInit, lookup: Lookup): Promise<Response>;
 }
 
+const LOOKUP_MS = 30_000;
+
 /** A `fetch` for URLs that strangers choose. It never follows a redirect. */
 export function createGuardedFetch(options: AddressOptions): typeof fetch {
   const lookup = options.lookup ?? network.lookup;
@@ -35,11 +38,12 @@ export function createGuardedFetch(options: AddressOptions): typeof fetch {
     if (!options.allowPrivateNetwork) {
       checkUrl(url);
       if (network.pinnedFetch && !options.fetch) return network.pinnedFetch(url, init, publicLookup);
-      // A name that the system cannot resolve may still mean something to a `fetch` of the user's own.
-      const addresses = await lookup?.(url.hostname).catch((error: unknown) =>
-        options.fetch ? [] : Promise.reject(error),
-      );
-      checkAddresses(url.hostname, addresses ?? []);
+      if (lookup) {
+        // A name that the system cannot resolve may still mean something to a `fetch` of the user's own.
+        const addresses = lookup(url.hostname).catch((error: unknown) => (options.fetch ? [] : Promise.reject(error)));
+        const timedOut = () => new Error(`${url.hostname} could not be resolved in time`);
+        checkAddresses(url.hostname, await within(addresses, LOOKUP_MS, timedOut, init.signal ?? undefined));
+      }
     }
     return (options.fetch ?? fetch)(url, init);
   };

@@ -1,3 +1,4 @@
+import { MAX_TIMER_MS } from '../within.ts';
 import type { Frame, WebSocketConnection } from './adapter.ts';
 import { XRPCSubscriptionError } from './error.ts';
 import type { SocketTuning } from './socket-options.ts';
@@ -22,7 +23,6 @@ const BATCH_BYTES = 64 * 1024;
 const MAX_POLL_MS = 250;
 /** The least time that a closing socket gets to deliver what it holds. */
 const MIN_CLOSE_SECONDS = 30;
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 /** Batching, backpressure, pings and an orderly close, on top of a runtime's socket. */
 export class BufferedSocket implements WebSocketConnection {

@@ -202,3 +202,18 @@ test('the switch for local development reaches localhost', async () => {
   router.use(didDocument({ did, services: [] }));
   expect((await createDidResolver({ allowPrivateNetwork: true }).resolve(did)).id).toBe(did);
 });
+
+test('a retired key does not come back through the cool-down', async () => {
+  const { user, plc, verify } = await setUp({ cacheSeconds: 1, timeoutSeconds: Infinity });
+  const rotated = await createTestIdentity({ did: user.did });
+  expect(await verify(signToken(rotated))).toContain('signature');
+  plc.documents.set(user.did, rotated.document);
+  skipSeconds(2);
+  expect(await verify(signToken(rotated))).toBe('ok');
+  expect(await verify(signToken(user))).toContain('signature');
+});
+
+test('an abort ends the wait for a lookup that hangs', async () => {
+  const { fetch } = createDidResolver({ lookup: () => new Promise(() => {}), fetch: vi.fn() });
+  await expect(fetch('https://a.example.com', { signal: AbortSignal.timeout(20) })).rejects.toMatchObject({ name: 'TimeoutError' });
+});

@@ -14,6 +14,7 @@ test.each([
   [entry(1, { seq: 9 }), 'assigns seq'],
   [{ $type: 'com.example.events#info', name: 'a' }, '$type must be com.example.events#item'],
   [entry('a'.repeat(200)), 'eventBytes'],
+  [entry(1, { x: { '\ud800': 1, '\ud801': 2 } }), 'valid Unicode'],
 ])('a batch with a bad message stores nothing: %#', async (bad, fault) => {
   const log = new EventLog(events, { eventBytes: 100 });
   await expect(log.appendAll([entry(1), bad])).rejects.toThrow(fault);
@@ -65,15 +66,15 @@ test('neither the appender nor a subscriber can change what others get', async (
   await reader.return();
 });
 
-test('backfill is pulled in pages, which are shorter for large events', async () => {
+test('backfill is pulled a page at a time', async () => {
   const store = memoryEventStore();
   const read = vi.spyOn(store, 'read');
   const log = new EventLog(events, { store });
   await log.appendAll(range(1, 200).map(() => entry('a'.repeat(100_000))));
   const reader = log.subscribe({ cursor: 0 });
-  await take(reader, 20);
+  await take(reader, 7);
   await reader.return();
-  expect(read.mock.calls.filter(([, after]) => after < 200).map(([, , limit]) => limit)).toEqual([16, 3, 3]);
+  expect(read.mock.calls.map(([, after]) => after).filter((after) => after < 200)).toEqual([0, 3, 6]);
 });
 
 test('calls to next that overlap are answered in order', async () => {

@@ -50,6 +50,16 @@ describe('SQLite on libsql', () => {
     await reader.return();
   });
 
+  test('subscribing takes no write lock', async () => {
+    const db = new Database(':memory:');
+    const log = new EventLog(events, { store: sqliteEventStore(db) });
+    await fill(log, 1, 2);
+    db.exec('PRAGMA query_only = ON');
+    const reader = log.subscribe({ cursor: 0 });
+    expect(await takeSeqs(reader, 2)).toEqual([1, 2]);
+    await reader.return();
+  });
+
   test('refuses a format from the future', () => {
     const db = new Database(':memory:');
     sqliteEventStore(db);
@@ -116,10 +126,17 @@ describe('Redis', () => {
     await fill(log, 1, 3);
     const reader = log.subscribe({ cursor: 0 });
     await takeSeqs(reader, 3);
+    const waiting = reader.next();
     await expect.poll(listeners).toBe(1);
 
     await client.flushall();
-    await expect(reader.next()).rejects.toMatchObject({ error: 'FutureCursor' });
+    const told = expect(waiting).rejects.toMatchObject({ error: 'FutureCursor' });
+ await fill(log, 11, 15);
+ await told;
     await expect.poll(listeners).toBe(0);
+
+ const fresh = log.subscribe({ cursor: 0 });
+ expect(await take(fresh, 1)).toMatchObject([{ seq: 1, name: '11' }]);
+ await fresh.return();
   });
 });

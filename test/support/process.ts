@@ -21,6 +21,13 @@ function accepts(port) {
   });
 }
 
+export async function untilListening(child, port) {
+  for (let tries = 0; !(await accepts(port)); tries++) {
+    if (child.exitCode !== null || tries > 1000) throw new Error(`${child.spawnargs.join(' ')} did not start`);
+    await sleep(20);
+  }
+}
+
 /** Starts a server process, and waits until it accepts connections on `port`. */
 export async function startServer(command, args, port, { env = {}, cwd = root } = {}) {
   const child = spawn(command, args, { cwd, env: { ...process.env, PORT: port, HOST: '127.0.0.1', ...env } });
@@ -30,13 +37,10 @@ export async function startServer(command, args, port, { env = {}, cwd = root } 
   const exited = once(child, 'exit');
   const stop = (signal = 'SIGKILL') => (child.kill(signal), exited);
 
-  for (let tries = 0; !(await accepts(port)); tries++) {
-    if (child.exitCode !== null || tries > 1000) {
-      await stop();
-      throw new Error(`${command} did not start:\n${output}`);
-    }
-    await sleep(20);
-  }
+  await untilListening(child, port).catch(async (error) => {
+    await stop();
+    throw new Error(`${error.message}:\n${output}`);
+  });
   return { port, url: `http://127.0.0.1:${port}`, pid: child.pid, stop, output: () => output };
 }
 

@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 
 import { enter, type Entry, entryOf } from '../../entry.ts';
 import { InternalServerError, type XRPCError } from '../../errors.ts';
-import { replyToFailure, report } from '../../failure.ts';
+import { isBug, replyToFailure, report } from '../../failure.ts';
 import type { Promisable } from '../../handler-types.ts';
 import { adoptResponse, discardBody } from '../../http/response.ts';
 import { badRequest } from '../../refusal.ts';
@@ -53,7 +53,7 @@ export async function respond(
     const sending = deliver(call, response);
     if (sending) await sending;
   } catch (error) {
-    if (!call.disconnected) entry.report(error, call);
+    if (isBug(error) && !call.disconnected) entry.report(error, call);
     // With the head gone, only a broken connection can tell the client that the body is incomplete.
     if (call.outgoing.headersSent) call.outgoing.destroy();
     else void send(call, new InternalServerError().toResponse());

@@ -2,10 +2,18 @@ import { isBlob, isBytes, isCidLink } from '@atcute/lexicons/interfaces';
 
 const MAX_DEPTH = 128;
 
+function bytesFault(value: object): string | undefined {
+  try {
+    return isBytes(value) ? undefined : 'bytes must be { $bytes: <base64> } and nothing else';
+  } catch {
+    // The pattern for base64 recurses.
+    return 'the bytes are too many to be checked';
+  }
+}
+
 function objectFault(value: object): string | undefined {
   const { $type } = value as { $type?: unknown };
-  if ('$bytes' in value)
-    return isBytes(value) ? undefined : 'bytes must be { $bytes: <base64> } and nothing else';
+  if ('$bytes' in value) return bytesFault(value);
   if ('$link' in value)
     return isCidLink(value) ? undefined : 'a link must be { $link: <CID> } and nothing else';
   if ($type === 'blob') {

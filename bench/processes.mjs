@@ -1,0 +1,43 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+
+import { freePort, untilListening } from '../test/support/process.ts';
+
+export const here = import.meta.dirname;
+export const WITHOUT_NATIVE = ['--require', join(here, 'without-native.cjs')];
+
+export const RUNTIMES = {
+  Node: [process.execPath, '--expose-gc'],
+  Bun: [join(here, 'node_modules/.bin/bun')],
+  Deno: [join(here, 'node_modules/deno/deno'), 'run', '-A', '--no-lock'],
+};
+
+/** The core for whatever is measured. The benchmark itself, and so its load, runs on core 1. */
+export const MEASURED_CORE = ['taskset', '-c', '0'];
+
+const running = new Set();
+process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
+
+async function start({ name, runtime = 'Node', file, flags = [], env = {} }) {
+  const port = await freePort();
+  const [command, ...args] = [...MEASURED_CORE, ...RUNTIMES[runtime], ...flags, join(here, 'servers', `${file}.mjs`)];
+  const stdio = ['ignore', 'inherit', 'inherit', ...(runtime === 'Node' ? ['ipc'] : [])];
+  const child = spawn(command, args, { stdio, env: { ...process.env, NODE_ENV: 'production', PORT: port, ...env } });
+  running.add(child);
+
+  await untilListening(child, port);
+  const ask = async (message) => (child.send(message), (await once(child, 'message'))[0]);
+  return { name, file, port, url: `http://127.0.0.1:${port}`, child, ask };
+}
+
+/** Starts servers, and stops them when `use` is done. */
+export async function withServers(specs, use) {
+  const servers = [];
+  try {
+    for (const spec of specs) servers.push(await start(spec));
+    return await use(servers);
+  } finally {
+    for (const { child } of servers) child.kill('SIGKILL');
+  }
+}
