@@ -12,7 +12,9 @@ export function drawChart(groups) {
       for (const [index, value] of values.entries()) {
         const [top, width] = [y + index * 12, Math.round(value * FULL)];
         const fill = name.startsWith('xrpc-router') ? '#0a5cd6' : '#7b8494';
-        parts.push(`<rect x="${LEFT}" y="${top}" width="${width}" height="11" fill="${fill}" opacity="${index ? 0.5 : 1}"/>`);
+        parts.push(
+          `<rect x="${LEFT}" y="${top}" width="${width}" height="11" fill="${fill}" opacity="${index ? 0.5 : 1}"/>`,
+        );
         parts.push(`<text x="${LEFT + width + 5}" y="${top + 9}" font-size="10">${value.toFixed(2)}</text>`);
       }
       y += ROW;

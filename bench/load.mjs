@@ -9,13 +9,21 @@ import { interleave } from './rounds.mjs';
 const HEADERS = { origin: 'https://app.example', 'user-agent': 'bench', accept: '*/*' };
 
 function send({ url }, { path, body, token }) {
-  const headers = { ...HEADERS, ...(body && { 'content-type': 'application/json' }), ...(token && { authorization: `Bearer ${token}` }) };
+  const headers = {
+    ...HEADERS,
+    ...(body && { 'content-type': 'application/json' }),
+    ...(token && { authorization: `Bearer ${token}` }),
+  };
   return fetch(url + path, { method: body ? 'POST' : 'GET', headers, body });
 }
 
 async function checkAnswers(server, workload) {
   const response = await send(server, workload);
-  assert.deepEqual([response.status, await response.json()], [200, workload.answer], `${server.name} gives another answer`);
+  assert.deepEqual(
+    [response.status, await response.json()],
+    [200, workload.answer],
+    `${server.name} gives another answer`,
+  );
   if (server.file === 'bare') return;
   assert.ok(response.headers.has('access-control-allow-origin'), `${server.name} has CORS off`);
   const { status } = await send(server, { ...workload, ...workload.bad });
@@ -24,7 +32,18 @@ async function checkAnswers(server, workload) {
 
 async function wrk({ name, url }, { path, body = '', tokensFile = '' }, seconds) {
   const headers = Object.entries(HEADERS).flatMap((pair) => ['-H', pair.join(': ')]);
-  const args = ['-t1', '-c32', `-d${seconds}s`, ...headers, '-s', join(here, 'wrk.lua'), url + path, '--', body, tokensFile];
+  const args = [
+    '-t1',
+    '-c32',
+    `-d${seconds}s`,
+    ...headers,
+    '-s',
+    join(here, 'wrk.lua'),
+    url + path,
+    '--',
+    body,
+    tokensFile,
+  ];
   const { stdout } = await promisify(execFile)('wrk', args);
   assert.doesNotMatch(stdout, /Non-2xx|Socket errors/, `${name} failed under load`);
   return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]);

@@ -15,16 +15,37 @@ import { size } from './sections/size.mjs';
 import { soak } from './sections/soak.mjs';
 
 function setup() {
-  const names = 'node bun deno fastify hono @hono/node-server @atcute/xrpc-server @atproto/xrpc-server'.split(' ');
-  const versions = names.map((name) => `${name} ${JSON.parse(readFileSync(join(here, 'node_modules', name, 'package.json'))).version}`);
-  return { text: `${cpus().length} cores of ${cpus()[0].model.trim()}, ${process.platform}. ${versions.join(', ')}.` };
+  const names = 'node bun deno fastify hono @hono/node-server @atcute/xrpc-server @atproto/xrpc-server'.split(
+    ' ',
+  );
+  const versions = names.map(
+    (name) => `${name} ${JSON.parse(readFileSync(join(here, 'node_modules', name, 'package.json'))).version}`,
+  );
+  return {
+    text: `${cpus().length} cores of ${cpus()[0].model.trim()}, ${process.platform}. ${versions.join(', ')}.`,
+  };
 }
 
-const sections = { setup, node: http('Node'), bun: http('Bun'), deno: http('Deno'), signed: signedQuery, tokens: tokenChecks, 'fan-out': fanOut, scaling, size, soak };
+const sections = {
+  setup,
+  node: http('Node'),
+  bun: http('Bun'),
+  deno: http('Deno'),
+  signed: signedQuery,
+  tokens: tokenChecks,
+  'fan-out': fanOut,
+  scaling,
+  size,
+  soak,
+};
 
-const { values, positionals } = parseArgs({ options: { write: { type: 'boolean' } }, allowPositionals: true });
+const { values, positionals } = parseArgs({
+  options: { write: { type: 'boolean' } },
+  allowPositionals: true,
+});
 const unknown = positionals.find((name) => !(name in sections));
-if (unknown) throw new Error(`there is no section ${unknown}: choose from ${Object.keys(sections).join(', ')}`);
+if (unknown)
+  throw new Error(`there is no section ${unknown}: choose from ${Object.keys(sections).join(', ')}`);
 
 execFileSync('taskset', ['-a', '-p', '-c', '1', String(process.pid)]);
 const page = join(here, '../docs/performance.md');
@@ -35,6 +56,11 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(sections))
   console.log(`\n## ${name}\n\n${text}`);
   if (chart) charts.push(chart);
   const marked = new RegExp(`(<!-- ${name} -->)[^]*?(<!-- /${name} -->)`);
-  if (values.write) writeFileSync(page, readFileSync(page, 'utf8').replace(marked, (_, open, close) => `${open}\n\n${text}\n\n${close}`));
+  if (values.write)
+    writeFileSync(
+      page,
+      readFileSync(page, 'utf8').replace(marked, (_, open, close) => `${open}\n\n${text}\n\n${close}`),
+    );
 }
-if (values.write && charts.length === 3) writeFileSync(join(here, '../docs/performance.svg'), drawChart(charts));
+if (values.write && charts.length === 3)
+  writeFileSync(join(here, '../docs/performance.svg'), drawChart(charts));

@@ -21,9 +21,17 @@ process.on('exit', () => running.forEach((child) => child.kill('SIGKILL')));
 
 async function start({ name, runtime = 'Node', file, flags = [], env = {} }) {
   const port = await freePort();
-  const [command, ...args] = [...MEASURED_CORE, ...RUNTIMES[runtime], ...flags, join(here, 'servers', `${file}.mjs`)];
+  const [command, ...args] = [
+    ...MEASURED_CORE,
+    ...RUNTIMES[runtime],
+    ...flags,
+    join(here, 'servers', `${file}.mjs`),
+  ];
   const stdio = ['ignore', 'inherit', 'inherit', ...(runtime === 'Node' ? ['ipc'] : [])];
-  const child = spawn(command, args, { stdio, env: { ...process.env, NODE_ENV: 'production', PORT: port, ...env } });
+  const child = spawn(command, args, {
+    stdio,
+    env: { ...process.env, NODE_ENV: 'production', PORT: port, ...env },
+  });
   running.add(child);
 
   await untilListening(child, port);

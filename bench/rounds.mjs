@@ -27,7 +27,9 @@ export function spread(values, format = (value) => value.toFixed(2)) {
 
 /** The samples of the fastest among those whose name passes the test. */
 export function best(samples, test) {
-  return [...samples].filter(([name]) => test(name)).reduce((a, b) => (median(a[1]) >= median(b[1]) ? a : b))[1];
+  return [...samples]
+    .filter(([name]) => test(name))
+    .reduce((a, b) => (median(a[1]) >= median(b[1]) ? a : b))[1];
 }
 
 export const isPeer = (name) => !name.startsWith('xrpc-router') && name !== 'bare';
@@ -39,5 +41,8 @@ export function table(head, rows) {
 /** Rates, and each one's ratio to the best peer. */
 export function againstBestPeer(samples, unit) {
   const peer = best(samples, isPeer);
-  return table(['Server', unit, '× best peer'], [...samples].map(([name, rates]) => [name, whole(median(rates)), spread(ratios(rates, peer))]));
+  return table(
+    ['Server', unit, '× best peer'],
+    [...samples].map(([name, rates]) => [name, whole(median(rates)), spread(ratios(rates, peer))]),
+  );
 }

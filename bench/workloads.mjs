@@ -5,7 +5,9 @@ export const QUERY = 'app.bsky.feed.getFeedSkeleton';
 export const PROCEDURE = 'com.atproto.repo.createRecord';
 export const STREAM = 'com.atproto.label.subscribeLabels';
 
-const posts = Array.from({ length: 100 }, (_, n) => ({ post: `at://${ISSUER}/app.bsky.feed.post/3lbc2xyzab${String(n).padStart(3, '2')}` }));
+const posts = Array.from({ length: 100 }, (_, n) => ({
+  post: `at://${ISSUER}/app.bsky.feed.post/3lbc2xyzab${String(n).padStart(3, '2')}`,
+}));
 
 export const feedPage = (limit) => ({ cursor: 'next', feed: posts.slice(0, limit) });
 
@@ -17,14 +19,28 @@ export const created = ({ repo, collection }) => ({
 const input = {
   repo: ISSUER,
   collection: 'app.bsky.feed.post',
-  record: { $type: 'app.bsky.feed.post', text: 'A post of an ordinary length. '.repeat(7), langs: ['en'], createdAt: '2026-01-01T00:00:00.000Z' },
+  record: {
+    $type: 'app.bsky.feed.post',
+    text: 'A post of an ordinary length. '.repeat(7),
+    langs: ['en'],
+    createdAt: '2026-01-01T00:00:00.000Z',
+  },
 };
 const feed = encodeURIComponent(`at://${ISSUER}/app.bsky.feed.generator/picks`);
 
 /** `bad` is what a server that validates must refuse. */
 export const workloads = {
-  query: { path: `/xrpc/${QUERY}?feed=${feed}&limit=30`, answer: feedPage(30), bad: { path: `/xrpc/${QUERY}?feed=nope&limit=30` } },
-  procedure: { path: `/xrpc/${PROCEDURE}`, body: JSON.stringify(input), answer: created(input), bad: { body: JSON.stringify({ ...input, collection: 'nope' }) } },
+  query: {
+    path: `/xrpc/${QUERY}?feed=${feed}&limit=30`,
+    answer: feedPage(30),
+    bad: { path: `/xrpc/${QUERY}?feed=nope&limit=30` },
+  },
+  procedure: {
+    path: `/xrpc/${PROCEDURE}`,
+    body: JSON.stringify(input),
+    answer: created(input),
+    bad: { body: JSON.stringify({ ...input, collection: 'nope' }) },
+  },
 };
 
 /** About 260 bytes as a frame. `val` carries the time of sending. `toBytes` suits the signature to the server's CBOR library. */
@@ -42,5 +58,15 @@ export function labelEvent(toBytes) {
 
 /** The issuer's document, as if it were cached. The key comes from the process that signs the tokens. */
 export function issuerDocument() {
-  return { id: ISSUER, verificationMethod: [{ id: `${ISSUER}#atproto`, type: 'Multikey', controller: ISSUER, publicKeyMultibase: process.env.ISSUER_KEY }] };
+  return {
+    id: ISSUER,
+    verificationMethod: [
+      {
+        id: `${ISSUER}#atproto`,
+        type: 'Multikey',
+        controller: ISSUER,
+        publicKeyMultibase: process.env.ISSUER_KEY,
+      },
+    ],
+  };
 }

@@ -12,11 +12,11 @@ export interface CORSOptions {
   /** Lets pages send cookies. It needs `origins` to be a list. Default: `false`. */
   credentials?: boolean | undefined;
   /** Reply headers that pages may read, besides the auth, DPoP, rate-limit and `atproto-*` ones. */
-  exposedHeaders?: readonly string[] | undefined;
+  exposedHeaders?: string[] | undefined;
   /** Request headers that every preflight allows, besides those that it asks for. */
-  allowedHeaders?: readonly string[] | undefined;
-  /** NSID prefixes whose methods get no CORS headers. */
-  exclude?: readonly string[] | undefined;
+  allowedHeaders?: string[] | undefined;
+  /** Methods that get no CORS headers: NSIDs, or namespaces such as `com.example.admin.*`. */
+  exclude?: string[] | undefined;
   /** Lets public pages call a service on a private network. Default: `false`. */
   allowPrivateNetwork?: boolean | undefined;
   /** How long a browser may remember a preflight. Default: 86,400. */
@@ -54,17 +54,30 @@ function originTest({ origins, credentials }: CORSOptions): ((origin: string) =>
   return (origin) => origins.includes(origin);
 }
 
+function exclusionTest(patterns: readonly string[]): (path: string) => boolean {
+  const paths = patterns.map((pattern) => `/xrpc/${pattern}`.toLowerCase());
+  return (asked) => {
+    const path = asked.toLowerCase().replace(/\/$/, '');
+    return paths.some((other) =>
+      other.endsWith('.*') ? path.startsWith(other.slice(0, -1)) : path === other,
+    );
+  };
+}
+
 /** Lets pages on other origins call the service. Put it first, so that every reply passes through it. */
 export function cors(options: CORSOptions = {}): FetchMiddleware {
   const { credentials, allowedHeaders = [], allowPrivateNetwork, maxAgeSeconds = 86_400 } = options;
   const allowsOrigin = originTest(options);
   const alsoExposed = new Set(options.exposedHeaders?.map((name) => name.toLowerCase()));
-  const excluded = options.exclude?.map((prefix) => `/xrpc/${prefix}`.toLowerCase()) ?? [];
+  const isExcluded = options.exclude && exclusionTest(options.exclude);
 
   /** Returns whether the caller's origin is allowed. */
   const allowOrigin = (call: LightCall, headers: ReplyHeaders): boolean => {
     let origin: string | null = '*';
     if (allowsOrigin) {
+      // A reply from `fetch` may carry another server's, more generous, policy.
+      headers.delete('access-control-allow-origin');
+      headers.delete('access-control-allow-credentials');
       addToList(headers, 'vary', ['Origin']);
       origin = call.header('origin');
       if (origin === null || !allowsOrigin(origin)) return false;
@@ -100,7 +113,7 @@ export function cors(options: CORSOptions = {}): FetchMiddleware {
   };
 
   return lightMiddleware(async (call, next) => {
-    if (excluded.some((prefix) => call.path.toLowerCase().startsWith(prefix))) return next();
+    if (isExcluded?.(call.path)) return next();
     if (call.method === 'OPTIONS') return preflight(call);
     return editHeaders(await next(), (headers) => {
       if (allowOrigin(call, headers)) expose(headers);

@@ -5,9 +5,9 @@ import type { XRPCError } from './errors.ts';
 import type { Connection } from './handler-types.ts';
 import type { Standing } from './rate-limit.ts';
 import type { Route } from './route.ts';
-import type { WebSocketAdapter } from './subscription/adapter.ts';
+import type { PendingUpgrade } from './subscription/adapter.ts';
 
-/** A stage of the router and all that lies inside it. Never rejects: a failure is already a reply. */
+/** A stage of the router and all that lies inside it. The outermost never rejects. */
 export type Step = (call: Call) => Promise<Response>;
 
 /** The calls whose `Request` user code has been given, so that a `Request` can lead back to its call. */
@@ -30,8 +30,11 @@ export abstract class Call {
   /** The tightest of the rate limits that the call has been counted against. */
   standing: Standing | undefined;
   socketListeners: readonly ((closed: AbortSignal) => void)[] | undefined;
-  /** Set by a transport that does its own upgrades. It is given the router's `websocket` option. */
-  chooseAdapter: ((configured: WebSocketAdapter | undefined) => WebSocketAdapter) | undefined;
+  /** The call that will carry out an upgrade: this one, or one that it continues. */
+  upgradeOwner: Call = this;
+  pendingUpgrade: PendingUpgrade | undefined;
+  /** Set by a transport that upgrades by itself, with no adapter. */
+  holdsSocket = false;
 
   #connection: Connection | undefined;
   #substitute: Request | undefined;
@@ -73,13 +76,6 @@ export abstract class Call {
     this.socketListeners = [...(this.socketListeners ?? []), listener];
   }
 
-  /** The request as the runtime made it, before any middleware replaced it. */
-  get runtimeRequest(): Request {
-    return this.request;
-  }
-
-  /** The last argument that the runtime gave to `fetch`. */
-  abstract readonly runtimeInfo: unknown;
   abstract readonly signal: AbortSignal;
   /** Whether the client left before its reply was complete. */
   abstract readonly disconnected: boolean;

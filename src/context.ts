@@ -1,43 +1,52 @@
 import type { Call } from './call.ts';
 import type { AuthContext } from './handler-types.ts';
 
+type Fields = Record<string | symbol, unknown>;
+
+const LAZY = Symbol('made when it is read');
+/** Asks a context for its call, which it gives unless its `request` may have been replaced. */
+const CALL = Symbol('call');
+
 /**
- * `request`, `signal` and `connection` are costly and seldom read, so they are getters. They are own
- * properties so that spreading a context keeps them.
+ * `request`, `signal` and `connection` are costly and seldom read, yet spreading a context must keep them. Own
+ * getters would do that, but defining them costs several times what a proxy does.
  */
-class Context {
+class LazyFields implements ProxyHandler<Fields> {
   readonly #call: Call;
-
-  static readonly #lazy = (['request', 'signal', 'connection'] as const).map((name) => {
-    const descriptor: PropertyDescriptor & ThisType<Context> = {
-      enumerable: true,
-      get() {
-        return this.#call[name];
-      },
-    };
-    return { name, descriptor };
-  });
-
-  static callOf(context: object): Call | undefined {
-    return #call in context ? context.#call : undefined;
-  }
 
   constructor(call: Call) {
     this.#call = call;
-    for (const { name, descriptor } of Context.#lazy) Object.defineProperty(this, name, descriptor);
+  }
+
+  get(fields: Fields, name: string | symbol, receiver?: object): unknown {
+    const value = fields[name];
+    if (value === LAZY) return this.#call[name as 'request' | 'signal' | 'connection'];
+    return name === CALL && fields.request === LAZY && Object.getPrototypeOf(receiver) === Object.prototype
+      ? this.#call
+      : value;
+  }
+
+  getOwnPropertyDescriptor(fields: Fields, name: string | symbol): PropertyDescriptor | undefined {
+    // So that whatever copies or freezes the context gets the real value.
+    if (fields[name] === LAZY) fields[name] = this.get(fields, name);
+    return Reflect.getOwnPropertyDescriptor(fields, name);
   }
 }
 
 export function authContext(call: Call, params: unknown): AuthContext {
-  return Object.assign(new Context(call), { params, nsid: call.nsid }) as unknown as AuthContext;
+  const fields = { params, nsid: call.nsid, request: LAZY, signal: LAZY, connection: LAZY };
+  return new Proxy(fields, new LazyFields(call)) as unknown as AuthContext;
 }
 
 export function handlerContext(call: Call, params: unknown, credentials: unknown, input?: unknown): object {
-  return Object.assign(new Context(call), { params, input, credentials });
+  return new Proxy(
+    { params, input, credentials, request: LAZY, signal: LAZY, connection: LAZY },
+    new LazyFields(call),
+  );
 }
 
 /** A header of a context's request, read without building the `Request` where that can be avoided. */
-export function headerOf(context: { readonly request: Request }, name: string): string | null {
-  const call = Context.callOf(context);
+export function headerOf(context: { request: Request }, name: string): string | null {
+  const call = (context as Fields)[CALL] as Call | undefined;
   return call ? call.header(name) : context.request.headers.get(name);
 }

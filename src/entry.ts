@@ -8,6 +8,8 @@ export interface Entry {
   /** The middlewares, and then the pipeline. */
   readonly run: Step;
   find(path: string): Route | undefined;
+  /** The reply for a thrown value. */
+  fail(error: unknown, call: Call): Promise<Response>;
   /** For a bug that comes to light when the reply is already on its way. */
   report(error: unknown, call: Call): void;
 }

@@ -57,7 +57,11 @@ export async function replyToFailure(
   const error = call.bodyError ?? thrown;
   try {
     if (isRefusal(error)) return error.toResponse();
-    if (isBug(error) && !call.disconnected) report(options.onError, error, call);
+    if (isBug(error)) {
+      // Nobody will read it, but a middleware that counts statuses should not take it for a fault of the server.
+      if (call.disconnected) return new XRPCError({ status: 499, error: 'ClientClosedRequest' }).toResponse();
+      report(options.onError, error, call);
+    }
     const reply = options.handleException
       ? options.handleException(error, call.request)
       : defaultReply(error);

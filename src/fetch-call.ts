@@ -1,10 +1,12 @@
 import { platform } from '#platform';
 
 import { Call, callsByRequest } from './call.ts';
+import type { Promisable } from './handler-types.ts';
 import { assertUnread, brokenBody } from './http/body-faults.ts';
 import { chunksOf, collect, streamOf } from './http/chunks.ts';
 import { whileDraining } from './http/drain.ts';
 import { withoutBody } from './http/response.ts';
+import { agreedUpgrade, upgradeWith } from './subscription/upgrade.ts';
 
 /** Cuts the origin off a URL. Bun gives a bare path when the `Host` header is missing or unusable. */
 function targetOf(url: string): string {
@@ -15,7 +17,8 @@ function targetOf(url: string): string {
 
 /** A call that arrived as a `Request`: from a runtime, or from a middleware that passed on a new one. */
 export class FetchCall extends Call {
-  readonly runtimeInfo: unknown;
+  /** The last argument that the runtime gave to `fetch`. */
+  readonly #runtimeInfo: unknown;
   readonly framed: boolean;
   /** The call that this one continues. It knows the client. */
   readonly #outer: Call | undefined;
@@ -33,9 +36,9 @@ export class FetchCall extends Call {
     this.#original = request;
     this.#outer = outer ?? owner;
     this.#shown = this.#outer && request;
-    this.runtimeInfo = runtimeInfo ?? this.#outer?.runtimeInfo;
+    this.#runtimeInfo = runtimeInfo;
     this.socketListeners = this.#outer?.socketListeners;
-    this.chooseAdapter = this.#outer?.chooseAdapter;
+    if (outer || owner?.upgradeOwner.holdsSocket) this.upgradeOwner = this.#outer!.upgradeOwner;
     this.framed = this.#outer ? (owner?.framed ?? false) : runtimeInfo !== undefined;
     if (outer) callsByRequest.set(request, this);
   }
@@ -46,10 +49,6 @@ export class FetchCall extends Call {
 
   get signal(): AbortSignal {
     return (this.#signal ??= this.#createSignal());
-  }
-
-  override get runtimeRequest(): Request {
-    return this.#outer?.runtimeRequest ?? this.#original;
   }
 
   get disconnected(): boolean {
@@ -75,13 +74,18 @@ export class FetchCall extends Call {
   }
 
   /** Turns the outermost reply into what the runtime is given. */
-  finish(reply: Response): Response {
+  finish(reply: Response): Promisable<Response> {
     this.#replied = true;
+    const upgrade = agreedUpgrade(this, reply);
+    if (upgrade)
+      return upgradeWith(upgrade, this.#original, this.#runtimeInfo).catch((error: unknown) =>
+        this.entry!.fail(error, this).then(platform.toNative),
+      );
     if (this.method === 'HEAD') return withoutBody(reply);
     const response = platform.toNative(reply);
     if (response.status >= 400 && this.framed && !this.#wasReadWhole) {
       const upload = this.#original.body;
-      if (upload && !upload.locked) return whileDraining(response, upload);
+      if (upload && !upload.locked) return whileDraining(response, chunksOf(upload));
     }
     if (this.#leave === undefined || response.status === 101 || response.body === null) return response;
     return new Response(streamOf(chunksOf(response.body), this.#leave), response);
@@ -101,7 +105,7 @@ export class FetchCall extends Call {
 
   protected remoteAddress(): string | undefined {
     if (this.#outer) return this.#outer.connection.remoteAddr;
-    return platform.remoteAddress(this.#original, this.runtimeInfo);
+    return platform.remoteAddress(this.#original, this.#runtimeInfo);
   }
 
   #createSignal(): AbortSignal {

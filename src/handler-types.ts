@@ -34,11 +34,11 @@ type ParamsOf<TSchema extends MethodSchema> = TSchema['params'] extends ObjectSc
 
 interface CallContext<TParams> {
   /** Validated, with the lexicon's defaults applied. */
-  readonly params: TParams;
-  readonly request: Request;
+  params: TParams;
+  request: Request;
   /** Aborts when the client leaves before its reply is complete. */
-  readonly signal: AbortSignal;
-  readonly connection: Connection;
+  signal: AbortSignal;
+  connection: Connection;
 }
 
 export interface AuthContext<TParams = unknown> extends CallContext<TParams> {
@@ -62,13 +62,13 @@ export interface HandlerContext<TSchema extends MethodSchema, TCredentials> exte
   ParamsOf<TSchema>
 > {
   /** What the route's auth hook returned. */
-  readonly credentials: TCredentials;
+  credentials: TCredentials;
 }
 
 export type InputOf<TInput extends XRPCBodyParam> = TInput extends XRPCLexBodyParam
-  ? { readonly input: InferOutput<TInput['schema']> }
+  ? { input: InferOutput<TInput['schema']> }
   : TInput extends XRPCBlobBodyParam
-    ? { readonly request: { readonly body: ReadableStream<Uint8Array> } }
+    ? { request: { readonly body: ReadableStream<Uint8Array> } }
     : unknown;
 
 // `json()` infers the type of its argument from the `JSONResponse` member of this union.
@@ -78,21 +78,27 @@ export type OutputOf<TOutput extends XRPCBodyParam> = TOutput extends null
     ? Response | JSONResponse<InferOutput<TOutput['schema']>>
     : Response;
 
-export type QueryContext<TQuery extends XRPCQueryMetadata, TCredentials = unknown> = HandlerContext<
+/** With no type given for `credentials`, a test may call a handler without them, and without `connection`. */
+type ContextOf<TSchema extends MethodSchema, TCredentials> = [TCredentials] extends [never]
+  ? Omit<CallContext<ParamsOf<TSchema>>, 'connection'> & Partial<HandlerContext<TSchema, unknown>>
+  : HandlerContext<TSchema, TCredentials>;
+
+export type QueryContext<TQuery extends XRPCQueryMetadata, TCredentials = never> = ContextOf<
   TQuery,
   TCredentials
 >;
 
-export type ProcedureContext<
-  TProcedure extends XRPCProcedureMetadata,
-  TCredentials = unknown,
-> = HandlerContext<TProcedure, TCredentials> & InputOf<TProcedure['input']>;
+export type ProcedureContext<TProcedure extends XRPCProcedureMetadata, TCredentials = never> = ContextOf<
+  TProcedure,
+  TCredentials
+> &
+  InputOf<TProcedure['input']>;
 
-export type QueryHandler<TQuery extends XRPCQueryMetadata, TCredentials = unknown> = (
+export type QueryHandler<TQuery extends XRPCQueryMetadata, TCredentials = never> = (
   context: QueryContext<TQuery, TCredentials>,
 ) => Promisable<OutputOf<TQuery['output']>>;
 
-export type ProcedureHandler<TProcedure extends XRPCProcedureMetadata, TCredentials = unknown> = (
+export type ProcedureHandler<TProcedure extends XRPCProcedureMetadata, TCredentials = never> = (
   context: ProcedureContext<TProcedure, TCredentials>,
 ) => Promisable<OutputOf<TProcedure['output']>>;
 
@@ -106,14 +112,14 @@ export interface RouteConfig<TSchema extends MethodSchema, TCredentials> {
 
 export interface QueryConfig<
   TQuery extends XRPCQueryMetadata = XRPCQueryMetadata,
-  TCredentials = unknown,
+  TCredentials = never,
 > extends RouteConfig<TQuery, TCredentials> {
   handler: QueryHandler<TQuery, NoInfer<TCredentials>>;
 }
 
 export interface ProcedureConfig<
   TProcedure extends XRPCProcedureMetadata = XRPCProcedureMetadata,
-  TCredentials = unknown,
+  TCredentials = never,
 > extends RouteConfig<TProcedure, TCredentials> {
   handler: ProcedureHandler<TProcedure, NoInfer<TCredentials>>;
 }
@@ -124,16 +130,16 @@ export type MessageOf<TSubscription extends XRPCSubscriptionMetadata> =
 /** Here `signal` aborts when the socket closes, whichever side closed it. */
 export type SubscriptionContext<
   TSubscription extends XRPCSubscriptionMetadata,
-  TCredentials = unknown,
-> = HandlerContext<TSubscription, TCredentials>;
+  TCredentials = never,
+> = ContextOf<TSubscription, TCredentials>;
 
-export type SubscriptionHandler<TSubscription extends XRPCSubscriptionMetadata, TCredentials = unknown> = (
+export type SubscriptionHandler<TSubscription extends XRPCSubscriptionMetadata, TCredentials = never> = (
   context: SubscriptionContext<TSubscription, TCredentials>,
 ) => AsyncIterable<MessageOf<TSubscription>>;
 
 export interface SubscriptionConfig<
   TSubscription extends XRPCSubscriptionMetadata = XRPCSubscriptionMetadata,
-  TCredentials = unknown,
+  TCredentials = never,
 > extends Omit<RouteConfig<TSubscription, TCredentials>, 'limits'> {
   handler: SubscriptionHandler<TSubscription, NoInfer<TCredentials>>;
 }

@@ -6,7 +6,7 @@ import { FetchCall } from './fetch-call.ts';
 import type { Connection, Promisable } from './handler-types.ts';
 import { adoptResponse } from './http/response.ts';
 
-/** Wraps every request. `next` never rejects: a failure further in comes back as its reply. */
+/** Wraps every request. `next` gives a failed call's reply, and rejects only with what such a middleware further in throws. */
 export type FetchMiddleware = (
   request: Request,
   next: (request: Request) => Promise<Response>,
@@ -59,12 +59,14 @@ function continueWith(request: Request, call: Call): Call {
   return inner;
 }
 
+/** Only an ordinary middleware lets its throw travel on, and only to another of its kind, which may want to catch it. */
 export function chain(middlewares: readonly FetchMiddleware[], last: Step, options: FailureOptions): Step {
-  return middlewares.reduceRight((inner: Step, middleware): Step => {
+  return middlewares.reduceRight((inner: Step, middleware, index): Step => {
     if (typeof middleware !== 'function') {
       throw new TypeError('a middleware must be a function of the form (request, next) => response');
     }
     const light = lightHandlers.get(middleware);
+    const passesThrows = !light && index > 0 && !lightHandlers.has(middlewares[index - 1]!);
     return async (call) => {
       try {
         const reply = light
@@ -72,6 +74,7 @@ export function chain(middlewares: readonly FetchMiddleware[], last: Step, optio
           : middleware(call.request, (request) => inner(continueWith(request, call)));
         return adoptResponse(await reply, 'a middleware');
       } catch (error) {
+        if (passesThrows) throw error;
         return replyToFailure(error, call, options);
       }
     };

@@ -2,8 +2,10 @@ import { InvalidRequestError, MethodNotImplementedError, XRPCError } from './err
 import { nsidOfPath, XRPC_PREFIX } from './route-table.ts';
 import type { NotFoundHandler } from './router-options.ts';
 
+export const HEALTH_PATH: RegExp = /^\/xrpc\/_health\/?$/;
+
 export function notFound(path: string): Response {
-  if (!path.startsWith(XRPC_PREFIX)) {
+  if (!path.startsWith(XRPC_PREFIX) || HEALTH_PATH.test(path)) {
     const message = `no such path: methods are served at ${XRPC_PREFIX}<nsid>`;
     return new XRPCError({ status: 404, error: 'NotFound', message }).toResponse();
   }

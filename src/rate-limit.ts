@@ -89,7 +89,10 @@ async function consume<TContext>(
   try {
     const usage = limiter.consume(key, points);
     // A limiter that spaces calls out is slow on purpose.
-    return standing(await (limiter.execEvenly ? usage : within(usage, STORE_TIMEOUT_MS, () => new Error('timed out'))), false);
+    return standing(
+      await (limiter.execEvenly ? usage : within(usage, STORE_TIMEOUT_MS, () => new Error('timed out'))),
+      false,
+    );
   } catch (cause) {
     // The limiter rejects with the usage when it is over, and with an error when its store fails.
     if (typeof (cause as Usage | undefined)?.msBeforeNext === 'number') return standing(cause as Usage, true);

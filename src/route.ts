@@ -72,6 +72,10 @@ export function compileRoute(
     throw new TypeError(`${schema.nsid} needs options of the form { handler(context) { … } }`);
   }
 
+  if (options.auth !== undefined && typeof options.auth !== 'function') {
+    throw new TypeError(`the auth option of ${schema.nsid} must be a function that returns credentials`);
+  }
+
   const base = {
     schema,
     readParams: compileParams(schema.params),

@@ -9,7 +9,7 @@ export type HealthCheckHandler = (request: Request) => Promisable<Response>;
 
 export interface XRPCRouterOptions extends FailureOptions, SubscriptionOptions {
   /** The first is the outermost. `use` appends to them. */
-  middlewares?: readonly FetchMiddleware[] | undefined;
+  middlewares?: FetchMiddleware[] | undefined;
   /** Answers every request that names no registered method. Default: 501, 400 or 404, by the path. */
   handleNotFound?: NotFoundHandler | undefined;
   /** Answers `/xrpc/_health`. Default: the path is not served. */

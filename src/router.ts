@@ -20,7 +20,7 @@ import type {
 import { adoptResponse } from './http/response.ts';
 import { DEFAULT_LIMITS, type Limits, withBounds } from './limits.ts';
 import { chain, type FetchMiddleware } from './middleware.ts';
-import { notFound } from './not-found.ts';
+import { HEALTH_PATH, notFound } from './not-found.ts';
 import { applyRateLimits, withRateLimitHeaders } from './rate-limit.ts';
 import { badRequest } from './refusal.ts';
 import { RouteTable } from './route-table.ts';
@@ -28,8 +28,6 @@ import { compileRoute, type Route, type RouteOptions } from './route.ts';
 import type { XRPCRouterOptions } from './router-options.ts';
 import type { BunAdapter, BunWebSocketHandlers } from './runtime/bun/websocket.ts';
 import { Subscriptions } from './subscription/subscriptions.ts';
-
-const HEALTH_PATH = /^\/xrpc\/_health\/?$/;
 
 /** Serves XRPC methods. Export it as the default on Bun, Deno and Workers, or pass it to `serve` on Node. */
 export class XRPCRouter {
@@ -61,6 +59,7 @@ export class XRPCRouter {
     const entry: Entry = {
       run: (call) => this.#run(call),
       find: (path) => this.#routes.find(path),
+      fail: (error, call) => replyToFailure(error, call, options),
       report: (error, call) => report(options.onError, error, call),
     };
     this.fetch = fetchHandlerFor(this, entry);

@@ -22,12 +22,12 @@ interface SingleMethod<TSchema> {
 
 export type XrpcQueryHandlerOptions<
   TQuery extends XRPCQueryMetadata,
-  TCredentials = unknown,
+  TCredentials = never,
 > = SingleMethod<TQuery> & QueryConfig<NoInfer<TQuery>, TCredentials>;
 
 export type XrpcProcedureHandlerOptions<
   TProcedure extends XRPCProcedureMetadata,
-  TCredentials = unknown,
+  TCredentials = never,
 > = SingleMethod<TProcedure> & ProcedureConfig<NoInfer<TProcedure>, TCredentials>;
 
 export type XrpcHandlerOptions =
@@ -51,8 +51,8 @@ interface Options<TSchema extends HttpMethod, TCredentials>
 /** Serves one query or procedure at `/xrpc/<nsid>`. */
 export function createXrpcHandler<TSchema extends HttpMethod, TCredentials = undefined>(
   options: Options<TSchema, TCredentials>,
-): XrpcHandler;
-export function createXrpcHandler({ lxm, routerOptions, ...config }: XrpcHandlerOptions): XrpcHandler {
+): XrpcHandler {
+  const { lxm, routerOptions, ...config } = options as unknown as XrpcHandlerOptions;
   const router = new XRPCRouter(routerOptions);
   const schema = unwrapSchema<HttpMethod>(lxm);
   if (schema?.type === 'xrpc_procedure') router.addProcedure(schema, config as ProcedureConfig);

@@ -35,7 +35,8 @@ async function firstFrame(server) {
 
 async function latency(server) {
   const ms = [];
-  const clock = (frame) => ms.push(Number(process.hrtime.bigint() - BigInt(/val.t(\d+)/.exec(frame.toString('latin1'))[1])) / 1e6);
+  const clock = (frame) =>
+    ms.push(Number(process.hrtime.bigint() - BigInt(/val.t(\d+)/.exec(frame.toString('latin1'))[1])) / 1e6);
   await deliver(server, 100, { events: 300, gapMs: 10 }, clock);
   return [0.5, 0.99].map((q) => quantile(ms, q).toFixed(2));
 }
@@ -43,18 +44,31 @@ async function latency(server) {
 /** Each count gets a fresh process, in which earlier subscribers have already paid for what is set up once. */
 function idleKilobytes(spec, count) {
   return withServers([spec], ([server]) =>
-    withSubscribers(server, 200, () => {}, async () => {
-      const before = await server.ask({ weigh: true });
-      const after = await withSubscribers(server, count, () => {}, () => server.ask({ weigh: true }));
-      return ((after.heapUsed + after.external - before.heapUsed - before.external) / count / 1000).toFixed(1);
-    }),
+    withSubscribers(
+      server,
+      200,
+      () => {},
+      async () => {
+        const before = await server.ask({ weigh: true });
+        const after = await withSubscribers(
+          server,
+          count,
+          () => {},
+          () => server.ask({ weigh: true }),
+        );
+        return ((after.heapUsed + after.external - before.heapUsed - before.external) / count / 1000).toFixed(
+          1,
+        );
+      },
+    ),
   );
 }
 
 export function fanOut() {
   return withServers(specs, async (servers) => {
     const frames = await Promise.all(servers.map(firstFrame));
-    for (const frame of frames) assert.equal(frame.message, frames[0].message, 'the servers send different frames');
+    for (const frame of frames)
+      assert.equal(frame.message, frames[0].message, 'the servers send different frames');
 
     const rate = async (server) => 300_000 / (await deliver(server, 100, { events: 3000 }));
     await interleave(servers, rate, 1);
@@ -62,9 +76,22 @@ export function fanOut() {
 
     const rows = [];
     for (const [index, server] of servers.entries()) {
-      rows.push([server.name, ...(await latency(server)), await idleKilobytes(specs[index], 500), await idleKilobytes(specs[index], 5000)]);
+      rows.push([
+        server.name,
+        ...(await latency(server)),
+        await idleKilobytes(specs[index], 500),
+        await idleKilobytes(specs[index], 5000),
+      ]);
     }
-    const head = ['Server', 'Median latency, ms', '99th percentile', 'kB of heap per idle subscriber, at 500', 'At 5,000'];
-    return { text: `${againstBestPeer(samples, `Frames/s (${frames[0].bytes} bytes)`)}\n\n${table(head, rows)}` };
+    const head = [
+      'Server',
+      'Median latency, ms',
+      '99th percentile',
+      'kB of heap per idle subscriber, at 500',
+      'At 5,000',
+    ];
+    return {
+      text: `${againstBestPeer(samples, `Frames/s (${frames[0].bytes} bytes)`)}\n\n${table(head, rows)}`,
+    };
   });
 }

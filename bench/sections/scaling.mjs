@@ -14,7 +14,11 @@ function bodyTimer(url, items) {
   const time = async () => {
     const start = performance.now();
     for (let n = 0; n < 20; n++) {
-      const response = await fetch(url + path, { method: 'POST', headers: { 'content-type': 'application/json' }, body });
+      const response = await fetch(url + path, {
+        method: 'POST',
+        headers: { 'content-type': 'application/json' },
+        body,
+      });
       assert.equal((await response.json()).uri, workloads.procedure.answer.uri);
     }
     return performance.now() - start;
@@ -23,12 +27,26 @@ function bodyTimer(url, items) {
 }
 
 export function scaling() {
-  const specs = [3, 300].map((count) => ({ name: `${count} methods`, file: 'ours', env: { METHODS: count } }));
+  const specs = [3, 300].map((count) => ({
+    name: `${count} methods`,
+    file: 'ours',
+    env: { METHODS: count },
+  }));
   return withServers(specs, async (servers) => {
     const [few, many] = (await loadTest(servers, workloads.query)).values();
     const bodies = [900, 9000, 90_000].map((items) => bodyTimer(servers[0].url, items));
     const times = [...(await interleave(bodies, ({ time }) => time()))];
-    const steps = times.slice(1).map(([name, ms], index) => [`Time for a body of ${name} against ${times[index][0]}`, spread(ratios(ms, times[index][1]))]);
-    return { text: table(['Comparison', 'Ratio'], [['Queries/s with 300 methods against 3', spread(ratios(many, few))], ...steps]) };
+    const steps = times
+      .slice(1)
+      .map(([name, ms], index) => [
+        `Time for a body of ${name} against ${times[index][0]}`,
+        spread(ratios(ms, times[index][1])),
+      ]);
+    return {
+      text: table(
+        ['Comparison', 'Ratio'],
+        [['Queries/s with 300 methods against 3', spread(ratios(many, few))], ...steps],
+      ),
+    };
   });
 }

@@ -32,7 +32,9 @@ export function signedQuery() {
     ].map((spec) => ({ ...spec, env: { ...env, VARIANT: 'signed' } }));
     const forged = token.replace(/[^.]+$/, other.split('.')[2]);
     const workload = { ...workloads.query, token, tokensFile, bad: { token: forged } };
-    return withServers(specs, async (servers) => ({ text: againstBestPeer(await loadTest(servers, workload), 'Signed queries/s') }));
+    return withServers(specs, async (servers) => ({
+      text: againstBestPeer(await loadTest(servers, workload), 'Signed queries/s'),
+    }));
   });
 }
 
@@ -41,17 +43,32 @@ export async function tokenChecks() {
   for (const curve of ['k256', 'p256']) {
     const contenders = [
       { name: 'xrpc-router', from: '../dist/src/auth/index.js', flags: WITHOUT_NATIVE },
-      ...(curve === 'k256' ? [{ name: 'xrpc-router, with secp256k1 installed', from: '../dist/src/auth/index.js' }] : []),
+      ...(curve === 'k256'
+        ? [{ name: 'xrpc-router, with secp256k1 installed', from: '../dist/src/auth/index.js' }]
+        : []),
       { name: '@atcute/xrpc-server', from: '@atcute/xrpc-server/auth' },
     ];
     const samples = await withTokens(curve, (env, tokensFile) => {
       const measure = ({ from, flags = [] }) => {
-        const [command, ...args] = [...MEASURED_CORE, process.execPath, ...flags, join(here, 'check-tokens.mjs'), from, tokensFile];
+        const [command, ...args] = [
+          ...MEASURED_CORE,
+          process.execPath,
+          ...flags,
+          join(here, 'check-tokens.mjs'),
+          from,
+          tokensFile,
+        ];
         return Number(execFileSync(command, args, { env: { ...process.env, ...env } }));
       };
       return interleave(contenders, measure, Math.ceil(ROUNDS / 2));
     });
-    for (const [name, rates] of samples) rows.push([curve, name, whole(median(rates)), spread(ratios(rates, samples.get('@atcute/xrpc-server')))]);
+    for (const [name, rates] of samples)
+      rows.push([
+        curve,
+        name,
+        whole(median(rates)),
+        spread(ratios(rates, samples.get('@atcute/xrpc-server'))),
+      ]);
   }
   return { text: table(['Curve', 'Verifier', 'Checks/s', '× peer'], rows) };
 }

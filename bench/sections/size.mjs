@@ -27,9 +27,15 @@ function bundle({ root, cors }) {
     absWorkingDir: join(here, '..'),
     alias: { '@atcute/lexicons': '@atcute/lexicons' },
     conditions: ['workerd', 'worker', 'browser'],
-    bundle: true, minify: true, format: 'esm', write: false, metafile: true,
+    bundle: true,
+    minify: true,
+    format: 'esm',
+    write: false,
+    metafile: true,
   });
-  const extras = Object.keys(metafile.inputs).filter((path) => /\/(auth|network|events|explorer)\/|redis/.test(path));
+  const extras = Object.keys(metafile.inputs).filter((path) =>
+    /\/(auth|network|events|explorer)\/|redis/.test(path),
+  );
   assert.deepEqual(extras, [], 'the Worker carries code that it does not use');
   return outputFiles[0].contents;
 }
@@ -58,5 +64,10 @@ export async function size() {
     median(evaluations.get(name)).toFixed(1),
     median(imports.get(name)).toFixed(0),
   ]);
-  return { text: table(['Package', 'Worker, bytes', '× peer', 'Loading that bundle in Node, ms', 'Cold import on Node, ms'], rows) };
+  return {
+    text: table(
+      ['Package', 'Worker, bytes', '× peer', 'Loading that bundle in Node, ms', 'Cold import on Node, ms'],
+      rows,
+    ),
+  };
 }

@@ -10,8 +10,14 @@ let handler = ({ params }) => json(feedPage(params.limit));
 if (variant === 'signed') {
   const { ServiceJwtVerifier } = await import('@atcute/xrpc-server/auth');
   const [document, unsigned] = [issuerDocument(), handler];
-  const verifier = new ServiceJwtVerifier({ acceptAudiences: [AUDIENCE], resolver: { resolve: async () => document } });
-  handler = async (context) => (await verifier.verifyRequest(context.request, { lxm: QUERY }), unsigned(context));
+  const verifier = new ServiceJwtVerifier({
+    acceptAudiences: [AUDIENCE],
+    resolver: { resolve: async () => document },
+  });
+  handler = async (context) => (
+    await verifier.verifyRequest(context.request, { lxm: QUERY }),
+    unsigned(context)
+  );
 }
 
 const upgrades = new WeakMap();
@@ -33,7 +39,12 @@ async function addStream(server) {
       sockets.handleUpgrade(incoming, stream, head, (ws) => {
         const closed = new AbortController();
         ws.on('close', () => closed.abort()).on('error', () => {});
-        serve({ signal: closed.signal, send: (frame) => ws.send(frame), drain() {}, close: (code) => ws.close(code) });
+        serve({
+          signal: closed.signal,
+          send: (frame) => ws.send(frame),
+          drain() {},
+          close: (code) => ws.close(code),
+        });
       }),
     );
     router.fetch(request);

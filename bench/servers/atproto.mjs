@@ -9,13 +9,18 @@ import { host, obey, port, simpleLog, variant } from './host.mjs';
 async function checkToken({ req }) {
   const token = req.headers.authorization?.slice('Bearer '.length);
   if (!token) throw new AuthRequiredError();
-  return { credentials: await verifyJwt(token, AUDIENCE, QUERY, async () => `did:key:${process.env.ISSUER_KEY}`) };
+  return {
+    credentials: await verifyJwt(token, AUDIENCE, QUERY, async () => `did:key:${process.env.ISSUER_KEY}`),
+  };
 }
 
 const asJson = (body) => ({ encoding: 'application/json', body });
 // No server here checks its output.
 const server = createServer(structuredClone(schemas), { validateResponse: false });
-server.method(QUERY, { auth: variant === 'signed' ? checkToken : undefined, handler: ({ params }) => asJson(feedPage(params.limit)) });
+server.method(QUERY, {
+  auth: variant === 'signed' ? checkToken : undefined,
+  handler: ({ params }) => asJson(feedPage(params.limit)),
+});
 server.method(PROCEDURE, ({ input }) => asJson(created(input.body)));
 
 if (variant === 'stream') {

@@ -43,7 +43,7 @@ export function simpleLog() {
       changed = Promise.withResolvers();
     },
     async *subscribe({ signal }) {
-      for (let next = events.length; !signal.aborted; ) {
+      for (let next = events.length; !signal.aborted;) {
         if (next < events.length) yield events[next++];
         else await changed.promise;
       }

@@ -6,10 +6,15 @@ import { json, XRPCRouter } from '../../dist/src/index.js';
 import { AUDIENCE, created, feedPage, issuerDocument } from '../workloads.mjs';
 import { host, isNode, obey, port, serveNatively, userMiddleware, variant } from './host.mjs';
 
-const router = new XRPCRouter({ middlewares: variant === 'middleware' ? [cors(), userMiddleware] : [cors()] });
+const router = new XRPCRouter({
+  middlewares: variant === 'middleware' ? [cors(), userMiddleware] : [cors()],
+});
 
 for (let n = 3; n < Number(process.env.METHODS ?? 3); n++) {
-  router.addQuery({ ...AppBskyFeedGetFeedSkeleton.mainSchema, nsid: `app.bsky.feed.getOther${n}` }, { handler: () => json({}) });
+  router.addQuery(
+    { ...AppBskyFeedGetFeedSkeleton.mainSchema, nsid: `app.bsky.feed.getOther${n}` },
+    { handler: () => json({}) },
+  );
 }
 
 let auth;

@@ -4,7 +4,11 @@ import { AppBskyFeedGetFeedSkeleton } from '@atcute/bluesky';
 import { safeParse } from '@atcute/lexicons';
 
 export const checkParams = ({ feed, cursor, limit }) =>
-  safeParse(AppBskyFeedGetFeedSkeleton.mainSchema.params, { feed, cursor, limit: limit === undefined ? undefined : Number(limit) });
+  safeParse(AppBskyFeedGetFeedSkeleton.mainSchema.params, {
+    feed,
+    cursor,
+    limit: limit === undefined ? undefined : Number(limit),
+  });
 
 export const checkInput = (body) => safeParse(ComAtprotoRepoCreateRecord.mainSchema.input.schema, body);
 

@@ -47,7 +47,9 @@ function blamingUpstream(body: ReadableStream<Uint8Array>): ReadableStream<Uint8
   const reader = body.getReader();
   return new ReadableStream({
     async pull(controller) {
-      const { done, value } = await reader.read().catch((cause: unknown) => Promise.reject(new UpstreamFailureError({ cause })));
+      const { done, value } = await reader
+        .read()
+        .catch((cause: unknown) => Promise.reject(new UpstreamFailureError({ cause })));
       if (done) controller.close();
       else controller.enqueue(value);
     },
@@ -89,15 +91,20 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
   const toReply = async (upstream: Response, url: URL): Promise<Response> => {
     const { status } = upstream;
     // The body has been decompressed on the way in, so its encoding and length are not passed.
-    if (!/^(?:gzip|br|deflate|zstd|identity)$/i.test(upstream.headers.get('content-encoding') ?? 'identity')) {
+    if (
+      !/^(?:gzip|br|deflate|zstd|identity)$/i.test(upstream.headers.get('content-encoding') ?? 'identity')
+    ) {
       await upstream.body?.cancel();
-      throw new UpstreamFailureError({ message: `${url.host} answered in an encoding that was not asked for` });
+      throw new UpstreamFailureError({
+        message: `${url.host} answered in an encoding that was not asked for`,
+      });
     }
     const headers = pick(upstream.headers, [...RESPONSE_HEADERS, ...responseHeaders]);
     // A stranger's content is about to be served from this origin.
     headers.set('content-security-policy', "default-src 'none'; sandbox");
     headers.set('x-content-type-options', 'nosniff');
-    if (upstream.ok || status === 304) return new Response(upstream.body && blamingUpstream(upstream.body), { status, headers });
+    if (upstream.ok || status === 304)
+      return new Response(upstream.body && blamingUpstream(upstream.body), { status, headers });
 
     const error = await xrpcErrorOf(upstream);
     if (error === undefined)
@@ -117,7 +124,10 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
       clearTimeout(timer);
       const message = `${url.host} gave no answer in ${timeoutSeconds} s`;
       if (isWaiting)
-        timer = setTimeout(() => failure.abort(new UpstreamTimeoutError({ message })), Math.min(timeoutSeconds * 1000, 2 ** 31 - 1));
+        timer = setTimeout(
+          () => failure.abort(new UpstreamTimeoutError({ message })),
+          Math.min(timeoutSeconds * 1000, 2 ** 31 - 1),
+        );
     };
     const watchUpload = (size: number) => {
       if (size > bodyBytes) failure.abort(tooLarge());

@@ -67,6 +67,11 @@ export function createDidResolver(options: DidResolverOptions = {}): DidResolver
 
   return {
     fetch: guardedFetch,
-    resolve: (did, resolveOptions) => (did.startsWith('did:plc:') ? plcCache : webCache).get(did, (signal) => load(did, signal), resolveOptions),
+    resolve: (did, resolveOptions) =>
+      (did.startsWith('did:plc:') ? plcCache : webCache).get(
+        did,
+        (signal) => load(did, signal),
+        resolveOptions,
+      ),
   };
 }

@@ -20,7 +20,9 @@ export class IssuerKeys {
   /** By the key's own text, so a document with a rotated key never meets the old one. */
   readonly #imported = new LRUCache<string, { alg: string; check: SignatureCheck }>({ max: MAX_ENTRIES });
   /** `pending` is dropped once it settles: from then on the resolver has the newest document. */
-  readonly #refreshes = new LRUCache<Did, { pending?: Promise<DidDocument | undefined>; until: number }>({ max: MAX_ENTRIES });
+  readonly #refreshes = new LRUCache<Did, { pending?: Promise<DidDocument | undefined>; until: number }>({
+    max: MAX_ENTRIES,
+  });
 
   async verify(
     jwt: Jwt,
@@ -30,7 +32,11 @@ export class IssuerKeys {
   ): Promise<void> {
     let document: DidDocument;
     try {
-      document = await resolver.resolve(claims.iss, options);
+      document = await resolver.resolve(claims.iss, {
+        get signal() {
+          return options.signal;
+        },
+      });
     } catch (cause) {
       throw badToken('DidResolutionFailed', `iss could not be resolved: ${explainLookup(cause)}`, cause);
     }

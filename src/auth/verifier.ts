@@ -50,7 +50,7 @@ export function bearerToken(authorization: string | null): string {
   }
   const scheme = /^bearer +/i.exec(authorization);
   if (scheme === null)
-    throw badToken('BadJwt', 'the Authorization header must be "Bearer" and a service token');
+    throw badToken('MissingBearer', 'the Authorization header must be "Bearer" and a service token');
   return authorization.slice(scheme[0].length);
 }
 

@@ -33,7 +33,11 @@ export function memoryEventStore({ firstSeq = 1 }: MemoryEventStoreOptions = {})
     async read(log, after, { limit, bytes }) {
       const events = windowOf(log);
       const page: StoredEvent[] = [];
-      for (let seq = Math.max(after + 1, events.oldest); seq <= events.head && page.length < limit && bytes > 0; seq++) {
+      for (
+        let seq = Math.max(after + 1, events.oldest);
+        seq <= events.head && page.length < limit && bytes > 0;
+        seq++
+      ) {
         page.push(events.get(seq)!);
         bytes -= page.at(-1)!.data.length;
       }

@@ -64,14 +64,23 @@ export function sqliteEventStore(db: SqliteDatabase): EventStore {
   const selectFirstKept = query<{ seq: number }>(
     'SELECT seq FROM xrpc_events WHERE log = ? AND seq > ? AND time >= ? ORDER BY seq LIMIT 1',
   );
-  const selectSizes = query<{ size: number }>('SELECT length(data) AS size FROM xrpc_events WHERE log = ? AND seq > ? ORDER BY seq LIMIT ?');
-  const selectPage = query<{ seq: number; data: Uint8Array }>('SELECT seq, data FROM xrpc_events WHERE log = ? AND seq > ? ORDER BY seq LIMIT ?');
+  const selectSizes = query<{ size: number }>(
+    'SELECT length(data) AS size FROM xrpc_events WHERE log = ? AND seq > ? ORDER BY seq LIMIT ?',
+  );
+  const selectPage = query<{ seq: number; data: Uint8Array }>(
+    'SELECT seq, data FROM xrpc_events WHERE log = ? AND seq > ? ORDER BY seq LIMIT ?',
+  );
 
   // A handle may be set to give bigints.
   const headOf = (log: string) => Number(selectHead(log)[0]?.head ?? 0);
   const rangeOf = (log: string, retain: Retention): EventRange => {
     const head = headOf(log);
-    return { head, oldest: Number(selectFirstKept(log, Math.max(0, head - retain.events), cutoffOf(retain))[0]?.seq ?? head + 1) };
+    return {
+      head,
+      oldest: Number(
+        selectFirstKept(log, Math.max(0, head - retain.events), cutoffOf(retain))[0]?.seq ?? head + 1,
+      ),
+    };
   };
 
   const append = async (log: string, events: readonly Uint8Array[], retain: Retention): Promise<EventRange> =>
@@ -97,7 +106,10 @@ export function sqliteEventStore(db: SqliteDatabase): EventStore {
     async read(log, after, { limit, bytes }) {
       const last = selectSizes(log, after, limit).findIndex(({ size }) => (bytes -= Number(size)) <= 0);
       // libsql gives an ArrayBuffer.
-      return selectPage(log, after, last === -1 ? limit : last + 1).map(({ seq, data }) => ({ seq: Number(seq), data: new Uint8Array(data) }));
+      return selectPage(log, after, last === -1 ? limit : last + 1).map(({ seq, data }) => ({
+        seq: Number(seq),
+        data: new Uint8Array(data),
+      }));
     },
   };
 }

@@ -36,24 +36,38 @@ export function streamOf(chunks: Chunks, onCancel?: () => void): ReadableStream<
   );
 }
 
-export function concat(parts: readonly Uint8Array[]): Uint8Array {
-  if (parts.length === 1) return parts[0]!;
-  const whole = new Uint8Array(parts.reduce((sum, part) => sum + part.length, 0));
-  let offset = 0;
-  for (const part of parts) {
-    whole.set(part, offset);
-    offset += part.length;
+/** Joins chunks as they come. Keeping them for later would let a million one-byte chunks cost gigabytes. */
+export class ByteCollector {
+  #buffer: Uint8Array | undefined;
+  size = 0;
+
+  add(chunk: Uint8Array): void {
+    const size = this.size + chunk.length;
+    if (this.#buffer === undefined) {
+      this.#buffer = chunk;
+    } else {
+      if (size > this.#buffer.length) {
+        const grown = new Uint8Array(Math.max(size, this.size * 2));
+        grown.set(this.bytes());
+        this.#buffer = grown;
+      }
+      this.#buffer.set(chunk, this.size);
+    }
+    this.size = size;
   }
-  return whole;
+
+  bytes(): Uint8Array {
+    const buffer = this.#buffer ?? new Uint8Array();
+    return buffer.length === this.size ? buffer : buffer.subarray(0, this.size);
+  }
 }
 
 /** All the bytes, or `undefined` as soon as there are more than `maxBytes`. */
 export async function collect(chunks: Chunks, maxBytes: number): Promise<Uint8Array | undefined> {
-  const parts: Uint8Array[] = [];
-  let size = 0;
+  const body = new ByteCollector();
   for await (const chunk of chunks) {
-    if ((size += chunk.length) > maxBytes) return undefined;
-    parts.push(chunk);
+    if (body.size + chunk.length > maxBytes) return undefined;
+    body.add(chunk);
   }
-  return concat(parts);
+  return body.bytes();
 }

@@ -5,10 +5,11 @@ import { safeHeaderName, safeHeaderValue } from './header-text.ts';
 /** `HeadersInit`, spelled so that it needs no DOM types. */
 export type HeadersInput = NonNullable<ResponseInit['headers']>;
 
-/** The part of `Headers` that can be offered without building one. Names are in lower case. */
+/** The part of `Headers` that can be offered without building one. */
 export interface ReplyHeaders {
   get(name: string): string | null;
   set(name: string, value: string): void;
+  delete(name: string): void;
   keys(): Iterable<string>;
 }
 
@@ -31,9 +32,15 @@ export function editHeaders(response: Response, edit: (headers: ReplyHeaders) =>
     edit(platform.headersOf(response));
     return response;
   } catch {
-    // Immutable headers show only by throwing. Any other error comes again below.
+    // Immutable headers show only by throwing, and so does a value that needs escaping. Other errors come again below.
     const copy = new Response(response.body, response);
-    edit(copy.headers);
+    const { headers } = copy;
+    edit({
+      get: (name) => headers.get(name),
+      set: (name, value) => headers.set(name, safeHeaderValue(value)),
+      delete: (name) => headers.delete(name),
+      keys: () => headers.keys(),
+    });
     return copy;
   }
 }

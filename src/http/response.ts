@@ -10,6 +10,7 @@ export function adoptResponse(value: unknown, source: string): Response {
   if (!(value instanceof Response) || value.status === 0) {
     throw new TypeError(`${source} must return a Response, such as json(…)`);
   }
+  if (value.bodyUsed) throw new TypeError(`${source} returned a Response whose body has been read`);
   const { status, url } = value;
   if (status === 101 || (url === '' && (status < 301 || status > 308))) return value;
 
@@ -38,9 +39,4 @@ export function withoutBody(response: Response): Response {
   const { status, statusText, headers } = response;
   discardBody(response);
   return new Response(null, { status, statusText, headers });
-}
-
-/** A 101 for the middlewares to see. The standard constructor refuses that status. */
-export function switchingProtocols(): Response {
-  return Object.defineProperties(new Response(null), { status: { value: 101 }, ok: { value: false } });
 }

@@ -57,15 +57,20 @@ async function gather(collection: Nsid, find: (nsid: Nsid) => Promise<LexiconDoc
     if (!lookups.has(nsid)) lookups.set(nsid, find(nsid));
     const { defs } = (documents[nsid] = (await lookups.get(nsid)) as LexiconDoc);
 
-    return partsOf(defs[name] as Definition | undefined).flatMap(({ ref: one, refs = one ? [one] : [], properties = {} }) => {
-      widest = Math.max(widest, refs.length, Object.keys(properties).length);
-      return refs.map((next) => (next.startsWith('#') ? nsid + next : next)).filter((next) => !seen.has(next) && seen.add(next));
-    });
+    return partsOf(defs[name] as Definition | undefined).flatMap(
+      ({ ref: one, refs = one ? [one] : [], properties = {} }) => {
+        widest = Math.max(widest, refs.length, Object.keys(properties).length);
+        return refs
+          .map((next) => (next.startsWith('#') ? nsid + next : next))
+          .filter((next) => !seen.has(next) && seen.add(next));
+      },
+    );
   };
 
-  for (let refs: string[] = [collection]; refs.length > 0; ) {
+  for (let refs: string[] = [collection]; refs.length > 0;) {
     refs = (await Promise.all(refs.map(follow))).flat();
-    if (seen.size > MAX_DEFINITIONS) throw new BrokenLexiconError(new RangeError(`it needs more than ${MAX_DEFINITIONS} definitions`));
+    if (seen.size > MAX_DEFINITIONS)
+      throw new BrokenLexiconError(new RangeError(`it needs more than ${MAX_DEFINITIONS} definitions`));
   }
   return { documents, widest };
 }
@@ -115,7 +120,10 @@ export async function compileRecordSchema(
 
       try {
         const result = work <= MAX_WORK_TO_EXPLAIN ? validator.try(...check) : undefined;
-        if (result?.ok === false) return result.message.replace(/ at \.(key|object\.?)/, (_, part) => (part === 'key' ? ' in rkey' : ' at .'));
+        if (result?.ok === false)
+          return result.message.replace(/ at \.(key|object\.?)/, (_, part) =>
+            part === 'key' ? ' in rkey' : ' at .',
+          );
       } catch {
         // Counting the faults recurses.
       }

@@ -73,13 +73,16 @@ export function createRecordValidator(options: RecordValidatorOptions = {}): Rec
   const compileLocal = (collection: Nsid) =>
     compileRecordSchema(
       collection,
-      async (nsid) => local.get(nsid) ?? Promise.reject(new LookupError(`${collection} refers to ${nsid}, which is not in lexicons`)),
+      async (nsid) =>
+        local.get(nsid) ??
+        Promise.reject(new LookupError(`${collection} refers to ${nsid}, which is not in lexicons`)),
     ).catch((error: unknown) => {
       // A client can name a local lexicon that is no record. A local record that is broken is the user's to mend.
       const isRecord = (local.get(collection)!.defs as { main?: { type?: string } }).main?.type === 'record';
       if (!(error instanceof LookupError)) throw error;
- if (isRecord && (error instanceof BrokenLexiconError || resolver === false)) throw new ValidatorSetupError(error.message);
- return undefined;
+      if (isRecord && (error instanceof BrokenLexiconError || resolver === false))
+        throw new ValidatorSetupError(error.message);
+      return undefined;
     });
 
   const compileRemote = (collection: Nsid, signal: AbortSignal) => {

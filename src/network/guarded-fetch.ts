@@ -40,7 +40,9 @@ export function createGuardedFetch(options: AddressOptions): typeof fetch {
       if (network.pinnedFetch && !options.fetch) return network.pinnedFetch(url, init, publicLookup);
       if (lookup) {
         // A name that the system cannot resolve may still mean something to a `fetch` of the user's own.
-        const addresses = lookup(url.hostname).catch((error: unknown) => (options.fetch ? [] : Promise.reject(error)));
+        const addresses = lookup(url.hostname).catch((error: unknown) =>
+          options.fetch ? [] : Promise.reject(error),
+        );
         const timedOut = () => new Error(`${url.hostname} could not be resolved in time`);
         checkAddresses(url.hostname, await within(addresses, LOOKUP_MS, timedOut, init.signal ?? undefined));
       }

@@ -19,10 +19,16 @@ export type SocketHandler = (socket: WebSocketConnection) => Promisable<void>;
 export interface UpgradeDetails {
   /** The subprotocol to echo, if the client offered one that the router speaks. */
   readonly protocol: string | undefined;
-  /** The request that the runtime made, which a middleware may since have replaced. */
-  readonly runtimeRequest: Request;
   /** The last argument that the runtime gave to `fetch`. */
   readonly runtimeInfo: unknown;
+}
+
+/** An upgrade that the router has agreed to. It happens once the 101 has come out of the middlewares. */
+export interface PendingUpgrade {
+  readonly serve: SocketHandler;
+  readonly protocol: string | undefined;
+  /** The router's `websocket` option, or else the runtime's default. */
+  readonly adapter: WebSocketAdapter | undefined;
 }
 
 /** Turns a request into a socket on one runtime. */

@@ -38,7 +38,10 @@ export class BufferedSocket implements WebSocketConnection {
   #state: 'open' | 'closing' | 'closed' = 'open';
   /** Ends the current sleep of whoever is waiting for the buffer to shrink. */
   #wake: (() => void) | undefined;
-  #isSuspect = false;
+  /** Since the peer last showed that it is reading. */
+  #missedPings = 0;
+  #unconfirmedBytes = 0;
+  #bytesBeforePing = 0;
 
   constructor(wire: Wire, tuning: SocketTuning) {
     this.#wire = wire;
@@ -70,7 +73,7 @@ export class BufferedSocket implements WebSocketConnection {
     if (this.#bufferedBytes <= highWaterMark) return;
 
     return this.#shrinkTo(lowWaterMark, stallSeconds).then((isInTime) => {
-      if (isInTime) return;
+      if (isInTime) return void (this.#missedPings = 0);
       const message = `the stream was held up for ${stallSeconds} s by a client that did not read it`;
       throw new XRPCSubscriptionError({ error: 'ConsumerTooSlow', message });
     });
@@ -92,7 +95,10 @@ export class BufferedSocket implements WebSocketConnection {
   readonly onDrain = (): void => this.#wake?.();
 
   readonly onPong = (): void => {
-    this.#isSuspect = false;
+    this.#missedPings = 0;
+    // The pong vouches only for what was sent before its ping.
+    this.#unconfirmedBytes = Math.max(0, this.#unconfirmedBytes - this.#bytesBeforePing);
+    this.#bytesBeforePing = 0;
   };
 
   readonly onClose = (): void => this.#end('closed');
@@ -110,8 +116,8 @@ export class BufferedSocket implements WebSocketConnection {
     const batch = this.#batch;
     if (batch.length > 0) {
       this.#batch = [];
+      this.#unconfirmedBytes += this.#batchBytes;
       this.#batchBytes = 0;
-      this.#isSuspect = false;
       this.#wire.write(batch);
     }
     this.#bufferedBytes = this.#wire.buffered();
@@ -136,11 +142,14 @@ export class BufferedSocket implements WebSocketConnection {
     return true;
   }
 
-  /** A ping queues behind frames, so only a peer with nothing to read is judged by its pongs. */
   #checkPeer(): void {
+    // A paused stream has its own deadline.
     if (this.#wake) return;
-    if (this.#isSuspect) return this.#wire.terminate();
-    this.#isSuspect = true;
-    this.#wire.ping!();
+    const { lowWaterMark, pingSeconds, stallSeconds } = this.#tuning;
+    // A ping waits behind the frames that the operating system holds, and a slow reader needs time for those.
+    const grace = this.#unconfirmedBytes > lowWaterMark ? stallSeconds : 0;
+    if (this.#missedPings === 0) this.#bytesBeforePing = this.#unconfirmedBytes;
+    if (this.#missedPings++ * pingSeconds > grace) this.#wire.terminate();
+    else this.#wire.ping!();
   }
 }

@@ -1,7 +1,6 @@
 import { encode } from '@atcute/cbor';
 import type { ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { concat } from '../http/chunks.ts';
 import { validate } from '../validate.ts';
 import type { Frame } from './adapter.ts';
 
@@ -21,12 +20,17 @@ function v1(serialize: (frame: object) => Frame): Framing {
   };
 }
 
+/** The CBOR of a two-item array is one byte, and then the items end to end. */
+function encodePair(header: object, body: object): Uint8Array {
+  return encode([header, body]).subarray(1);
+}
+
 const v0: Framing = {
   message({ $type: _type, ...body }, type, nsid) {
     const t = type?.startsWith(`${nsid}#`) ? type.slice(nsid.length) : type;
-    return concat([encode({ op: 1, t }), encode(body)]);
+    return encodePair({ op: 1, t }, body);
   },
-  error: (error, message) => concat([encode({ op: -1 }), encode({ error, message })]),
+  error: (error, message) => encodePair({ op: -1 }, { error, message }),
 };
 
 const FRAMINGS = new Map([

@@ -7,7 +7,7 @@ export interface WebSocketOptions {
   lowWaterMark?: number | undefined;
   /** A pause that lasts this long ends the stream with `ConsumerTooSlow`. Default: 60. */
   stallSeconds?: number | undefined;
-  /** How often to ping. A quiet peer that misses a ping is dropped. 0 turns pings off. Default: 30. */
+  /** How often to ping. A peer that does not answer is dropped. 0 turns pings off. Default: 30. */
   pingSeconds?: number | undefined;
   /** A larger message from the client closes its socket. Smaller ones are ignored. Default: 16,384. */
   clientFrameBytes?: number | undefined;

@@ -1,31 +1,23 @@
 import { platform } from '#platform';
 
 import type { Call } from '../call.ts';
-import { MethodNotImplementedError, NotEnoughResourcesError } from '../errors.ts';
+import { NotEnoughResourcesError } from '../errors.ts';
 import { type ErrorObserver, isBug, report } from '../failure.ts';
 import { applyRateLimits, type RateLimit } from '../rate-limit.ts';
-import { badRequest, refusal } from '../refusal.ts';
+import { refusal } from '../refusal.ts';
 import type { SubscriptionRoute } from '../route.ts';
 import type { WebSocketAdapter, WebSocketConnection } from './adapter.ts';
 import { endWithError } from './ending.ts';
 import { XRPCSubscriptionError } from './error.ts';
 import type { FrameEncoder } from './frames.ts';
 import { pump } from './pump.ts';
+import { checkHandshake, listOf, noWebSockets, switchingProtocols } from './upgrade.ts';
 
 export interface SubscriptionOptions {
   /** From `createNodeWebSocket` and its kin. Default: the runtime's adapter with its default options. */
   websocket?: WebSocketAdapter | undefined;
   /** Like `onError`, for bugs in a subscription whose socket is open. Default: log to the console. */
   onSocketError?: ErrorObserver | undefined;
-}
-
-function listOf(header: string | null): string[] {
-  return header?.split(',').map((item) => item.trim()) ?? [];
-}
-
-function asksForWebSocket(call: Call): boolean {
-  const connection = call.header('connection')?.toLowerCase() ?? 'upgrade';
-  return call.header('upgrade')?.toLowerCase() === 'websocket' && listOf(connection).includes('upgrade');
 }
 
 function looksAtCall({ key, cost, bypass }: RateLimit<unknown>): boolean {
@@ -44,11 +36,9 @@ export class Subscriptions {
   }
 
   async upgrade(call: Call, route: SubscriptionRoute): Promise<Response> {
-    if (!asksForWebSocket(call)) {
-      throw badRequest(`${call.nsid} is a subscription: connect with a WebSocket`, 426, {
-        upgrade: 'websocket',
-      });
-    }
+    checkHandshake(call);
+    const adapter = this.#options.websocket ?? platform.websocket;
+    if (adapter === undefined && !call.upgradeOwner.holdsSocket) throw noWebSockets();
     this.#checkRoom();
     // Only now can a limit still be an HTTP 429. One that looks at the call has to wait for params and auth.
     const early = route.rateLimits.filter((limit) => !looksAtCall(limit));
@@ -59,17 +49,14 @@ export class Subscriptions {
     const encoder = encoders.get(protocol ?? defaultProtocol)!;
 
     // Bun and Deno forget a request's details at the upgrade, unless they have been read by then.
-    const { request, runtimeRequest, runtimeInfo } = call;
-    void [...request.headers, call.connection];
+    void [...call.request.headers, call.connection];
 
-    const configured = this.#options.websocket;
-    const adapter = call.chooseAdapter?.(configured) ?? configured ?? platform.websocket;
-    const serve = (socket: WebSocketConnection) => this.#serve(call, route, socket, encoder);
-    const response = await adapter?.upgrade(request, serve, { protocol, runtimeRequest, runtimeInfo });
-    if (response === undefined) {
-      throw refusal(new MethodNotImplementedError({ message: 'this server is not set up for WebSockets' }));
-    }
-    return protocol === undefined || response.status !== 101 ? response : withProtocol(response, protocol);
+    call.upgradeOwner.pendingUpgrade = {
+      adapter,
+      protocol,
+      serve: (socket) => this.#serve(call, route, socket, encoder),
+    };
+    return switchingProtocols();
   }
 
   #checkRoom(): void {
@@ -119,15 +106,4 @@ export class Subscriptions {
 
 function isAsyncIterable(value: unknown): value is AsyncIterable<unknown> {
   return Symbol.asyncIterator in Object(value);
-}
-
-/** For an adapter that did not echo the subprotocol itself. */
-function withProtocol(response: Response, protocol: string): Response {
-  try {
-    if (!response.headers.has('sec-websocket-protocol'))
-      response.headers.set('sec-websocket-protocol', protocol);
-  } catch {
-    // The headers are immutable. The client will see no echo, and give up as the standard tells it to.
-  }
-  return response;
 }

@@ -5,12 +5,11 @@ import { XRPCError } from '../errors.ts';
 import { FetchCall } from '../fetch-call.ts';
 import type { Lexicon, MessageOf } from '../handler-types.ts';
 import type { HeadersInput } from '../http/headers.ts';
-import { switchingProtocols } from '../http/response.ts';
 import { XRPC_PREFIX } from '../route-table.ts';
 import { unwrapSchema } from '../route.ts';
 import type { XRPCRouter } from '../router.ts';
-import type { SocketHandler } from '../subscription/adapter.ts';
 import { nextTurn } from '../subscription/pump.ts';
+import { agreedUpgrade } from '../subscription/upgrade.ts';
 import { MemorySocket } from './memory-socket.ts';
 
 export interface TestClientOptions {
@@ -67,18 +66,18 @@ export function createTestClient(
     headers.set('upgrade', 'websocket');
     headers.set('sec-websocket-protocol', 'xrpc.v1.json');
 
-    let handler: SocketHandler | undefined;
     const call = callFor(`${XRPC_PREFIX}${unwrapSchema(lexicon).nsid}?${query}`, { headers });
-    call.chooseAdapter = () => ({ upgrade: (_request, serve) => ((handler = serve), switchingProtocols()) });
+    call.holdsSocket = true;
 
     const response = await router.fetch(call.request);
-    if (response.status !== 101 || handler === undefined) {
+    const upgrade = agreedUpgrade(call, response);
+    if (upgrade === undefined) {
       const { error = 'NotUpgraded', message } = await response.json().catch(() => ({}));
       throw new XRPCError({ status: response.status, error, message, headers: response.headers });
     }
 
     const socket = new MemorySocket();
-    void handler(socket);
+    void upgrade.serve(socket);
     // So that a handler which waits for nothing is listening by the time the test goes on.
     await nextTurn();
     return socket.messages();

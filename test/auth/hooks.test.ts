@@ -96,7 +96,12 @@ test.each([
     'account:email',
     'account:email?action=manage',
   ],
-  [{ identity: { attr: 'handle' } }, 'include:%zz identity:*', 'identity:%zz transition:generic', 'identity:handle'],
+  [
+    { identity: { attr: 'handle' } },
+    'include:%zz identity:*',
+    'identity:%zz transition:generic',
+    'identity:handle',
+  ],
   [{ repo: note, blob: {} }, 'transition:generic', 'repo:*', 'blob:image/png'],
   [{ repo: note, transition: false }, 'repo:*', 'transition:generic', 'repo:com.example.note'],
   [

@@ -215,5 +215,7 @@ test('a retired key does not come back through the cool-down', async () => {
 
 test('an abort ends the wait for a lookup that hangs', async () => {
   const { fetch } = createDidResolver({ lookup: () => new Promise(() => {}), fetch: vi.fn() });
-  await expect(fetch('https://a.example.com', { signal: AbortSignal.timeout(20) })).rejects.toMatchObject({ name: 'TimeoutError' });
+  await expect(fetch('https://a.example.com', { signal: AbortSignal.timeout(20) })).rejects.toMatchObject({
+    name: 'TimeoutError',
+  });
 });

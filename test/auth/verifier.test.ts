@@ -112,7 +112,7 @@ test.each([
 test('what is no token at all gets a challenge too', async () => {
   const { get, send } = protectedRoute(user.resolver);
   expect((await get()).headers.get('www-authenticate')).toBe('Bearer');
-  expect((await get('Basic YTpi')).headers.get('www-authenticate')).toBe('Bearer error="BadJwt"');
+  expect((await get('Basic YTpi')).headers.get('www-authenticate')).toBe('Bearer error="MissingBearer"');
   const signature = 'A'.repeat(86);
   for (const token of [
     '',

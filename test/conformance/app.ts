@@ -1,6 +1,13 @@
 // The service that the conformance suite runs against. It uses Web APIs only, so every runtime can serve it.
 import * as v from '@atcute/lexicons/validations';
-import { AuthRequiredError, getConnection, InvalidRequestError, json, XRPCRouter } from 'xrpc-router';
+import {
+  AuthRequiredError,
+  editHeaders,
+  getConnection,
+  InvalidRequestError,
+  json,
+  XRPCRouter,
+} from 'xrpc-router';
 import { cors } from 'xrpc-router/middlewares/cors';
 
 import { journal, note, sleep } from './journal.ts';
@@ -60,6 +67,12 @@ async function passThrough(request, next) {
   return response;
 }
 
+async function secondThoughts(request, next) {
+  const response = await next(request);
+  if (request.url.includes('veto')) throw new InvalidRequestError({ status: 403 });
+  return response;
+}
+
 export function createApp({ withMiddleware = false, ...options } = {}) {
   const observe = ({ error, request, nsid }) => {
     note(request, `${nsid}: ${error.message}`);
@@ -75,7 +88,27 @@ export function createApp({ withMiddleware = false, ...options } = {}) {
     ...options,
   });
 
+  if (withMiddleware) router.use(secondThoughts);
+
   return addStreams(router)
+    .addProcedure(procedure('relay', { type: 'blob' }), {
+      handler: ({ request }) =>
+        fetch(new Request(`http://127.0.0.1:${new URL(request.url).searchParams.get('port')}/`, request)),
+    })
+    .addProcedure(procedure('closed', noteInput), {
+      auth: () => Promise.reject(Response.json({ error: 'Closed' }, { status: 413 })),
+      handler() {},
+    })
+    .addQuery(query('edited'), {
+      handler: () => editHeaders(json({}), (headers) => headers.set('X-Note', '🦋\n')),
+    })
+    .addQuery(query('spent'), {
+      async handler() {
+        const response = json({});
+        await response.text();
+        return response;
+      },
+    })
     .addQuery(query('journal', { of: v.string() }), {
       handler: ({ params }) => json({ events: journal.get(params.of) ?? [] }),
     })

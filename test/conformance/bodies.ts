@@ -1,8 +1,9 @@
+import { createServer } from 'node:http';
 import { brotliCompressSync, deflateSync, gzipSync } from 'node:zlib';
 
 import { describe, expect } from 'vitest';
 
-import { outcome, postJson, rawConnection, statusOf } from '../support/http.ts';
+import { listenForTest, outcome, postJson, rawConnection, statusOf } from '../support/http.ts';
 import { harness } from './harness.ts';
 
 const MIB = 1024 * 1024;
@@ -155,29 +156,51 @@ export function describeBodies(target) {
       }
     });
 
-    const sendsAllThenReads = (connection) => async () => {
-      for (const framing of [`Content-Length: ${32 * MIB}`, 'Transfer-Encoding: chunked']) {
-        const raw = await openPost('smallNote', [
-          'Content-Type: application/json',
-          `Connection: ${connection}`,
-          framing,
-        ]);
-        const isChunked = framing.endsWith('chunked');
-        raw.socket.pause();
-        if (isChunked) raw.socket.write(`${(32 * MIB).toString(16)}\r\n`);
-        raw.socket.write(Buffer.alloc(32 * MIB));
-        expect(
-          await new Promise((resolve) => raw.socket.write(isChunked ? '\r\n0\r\n\r\n' : '', resolve)),
-        ).toBeFalsy();
-        raw.socket.resume();
-        expect(statusOf(await raw.until(/\}/))).toBe(413);
-      }
-    };
+    const sendsAllThenReads =
+      (connection, path = 'smallNote') =>
+      async () => {
+        for (const framing of [`Content-Length: ${32 * MIB}`, 'Transfer-Encoding: chunked']) {
+          const raw = await openPost(path, [
+            'Content-Type: application/json',
+            `Connection: ${connection}`,
+            framing,
+          ]);
+          const isChunked = framing.endsWith('chunked');
+          raw.socket.pause();
+          if (isChunked) raw.socket.write(`${(32 * MIB).toString(16)}\r\n`);
+          raw.socket.write(Buffer.alloc(32 * MIB));
+          expect(
+            await new Promise((resolve) => raw.socket.write(isChunked ? '\r\n0\r\n\r\n' : '', resolve)),
+          ).toBeFalsy();
+          raw.socket.resume();
+          expect(statusOf(await raw.until(/\}/))).toBe(413);
+        }
+      };
     socketRow(
       'delivers the 413 to a client that reads only after sending everything',
       sendsAllThenReads('keep-alive'),
     );
     socketRow('delivers that 413 with Connection: close too', sendsAllThenReads('close'));
+
+    socketRow('delivers a thrown Response in the same way', sendsAllThenReads('close', 'closed'));
+
+    socketRow('reads a body that comes a byte at a time', async () => {
+      const raw = await openPost('note', ['Content-Type: application/json', 'Transfer-Encoding: chunked']);
+      const text = 'abcdefg'.repeat(1000);
+      raw.socket.write(
+        `${[...JSON.stringify({ text })].map((byte) => `1\r\n${byte}\r\n`).join('')}0\r\n\r\n`,
+      );
+      expect(await raw.until(/\}/)).toContain(`{"text":"${text}"}`);
+    });
+
+    socketRow('forwards a chunked upload with fetch(request)', async () => {
+      const echo = await listenForTest(
+        createServer((request, response) =>
+          request.pipe(response.writeHead(200, { 'content-type': 'application/json' })),
+        ),
+      );
+      expect(await post(`relay?port=${echo.port}`, new Blob([NOTE]).stream())).toEqual(accepted);
+    });
 
     row('stops a compression bomb at the limit', async () => {
       const bomb = gzipSync(Buffer.alloc(64 * MIB));

@@ -17,6 +17,9 @@ export const knownDifferences = {
     bun: 'Bun resolves them before the router sees the URL',
     remix: 'the wrapper resolves them before the router sees the URL',
   },
+  'forwards a chunked upload with fetch(request)': {
+    remix: "it leaves Transfer-Encoding on the request, which Node's fetch refuses",
+  },
   'refuses TRACE': { remix: 'the wrapper fails to build a Request, and answers 500 itself' },
   'serves an h2c upgrade that has a body': { deno: 'Deno answers 400 itself' },
   'decodes Brotli': { workerd: 'its decoder cannot be held to a limit, so Brotli gets 415' },

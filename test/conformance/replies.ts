@@ -145,6 +145,17 @@ export function describeReplies(target) {
       );
     });
 
+    row('makes text safe in editHeaders', async () => {
+      // workerd takes the text, and sends it as UTF-8 without its line break.
+      const expected =
+        target.runtime === 'workerd' ? Buffer.from('🦋').toString('latin1') : '%F0%9F%A6%8B%0A';
+      expect((await send('edited')).headers.get('x-note')).toBe(expected);
+    });
+
+    row('treats a reply whose body was read as a bug', async () => {
+      expect(await outcome(send('spent'))).toEqual({ status: 500, error: 'InternalServerError' });
+    });
+
     row('turns output that breaks the lexicon into a 500 with the path for the observer', async () => {
       const id = newId();
       expect(await outcome(send(`badOutput?id=${id}`))).toEqual({

@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 
 import { describe, expect } from 'vitest';
 
-import { outcome } from '../support/http.ts';
-import { openSocket } from '../support/socket.ts';
+import { outcome, rawConnection, statusOf } from '../support/http.ts';
+import { handshake, openSocket } from '../support/socket.ts';
 import { harness } from './harness.ts';
 
 /** For an app that is set up with test/fixtures/tuning.ts. */
@@ -12,6 +12,19 @@ export function describeTuning(target) {
   const open = (path, options) => openSocket(target.url, path, options);
 
   describe('tuned subscriptions', () => {
+    row(
+      'starts nothing for an upgrade that a middleware vetoes late, or whose handshake is bad',
+      async () => {
+        await expect(open('idle?veto')).rejects.toMatchObject({ status: 403 });
+        for (const headers of [{ 'Sec-WebSocket-Version': 8 }, { 'Sec-WebSocket-Key': 'x' }]) {
+          const raw = await rawConnection(target.url);
+          raw.socket.write(handshake('idle', headers));
+          expect(statusOf(await raw.until(/\r\n/))).toBe(400);
+        }
+        expect(await outcome(send('stats'))).toMatchObject({ generators: 0 });
+      },
+    );
+
     row('answers 503 beyond the cap, until a socket closes', async () => {
       const sockets = [await open('idle'), await open('idle'), await open('idle')];
       await sockets[2].take(1);

@@ -93,8 +93,14 @@ export function describeStore(connect) {
   test('a page ends at its limit of events or of bytes, and holds at least one', async (context) => {
     const { open, log } = await setUp(context);
     await log.appendAll([1, 1, 1, 5000, 5000, 1].map((size) => entry('a'.repeat(size))));
-    const seqs = async (after, limit) => (await open().read(events.nsid, after, { limit, bytes: 1000 })).map(({ seq }) => seq);
-    expect([await seqs(0, 2), await seqs(0, 10), await seqs(4, 10), await seqs(5, 10)]).toEqual([[1, 2], [1, 2, 3, 4], [5], [6]]);
+    const seqs = async (after, limit) =>
+      (await open().read(events.nsid, after, { limit, bytes: 1000 })).map(({ seq }) => seq);
+    expect([await seqs(0, 2), await seqs(0, 10), await seqs(4, 10), await seqs(5, 10)]).toEqual([
+      [1, 2],
+      [1, 2, 3, 4],
+      [5],
+      [6],
+    ]);
   });
 
   test('keeps the logs of different subscriptions apart', async (context) => {

@@ -131,12 +131,12 @@ describe('Redis', () => {
 
     await client.flushall();
     const told = expect(waiting).rejects.toMatchObject({ error: 'FutureCursor' });
- await fill(log, 11, 15);
- await told;
+    await fill(log, 11, 15);
+    await told;
     await expect.poll(listeners).toBe(0);
 
- const fresh = log.subscribe({ cursor: 0 });
- expect(await take(fresh, 1)).toMatchObject([{ seq: 1, name: '11' }]);
- await fresh.return();
+    const fresh = log.subscribe({ cursor: 0 });
+    expect(await take(fresh, 1)).toMatchObject([{ seq: 1, name: '11' }]);
+    await fresh.return();
   });
 });

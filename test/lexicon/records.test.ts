@@ -88,7 +88,8 @@ test('the interop record lexicon compiles', async (context) => {
   const lexicon = JSON.parse(interop(context)('lexicon/catalog/record.json'));
   // Limits of @atcute/lexicon-doc, named in docs/lexicons.md.
   const { properties } = lexicon.defs.main.record;
-  for (const name in properties) if (name.includes('-') || properties[name].type === 'object') delete properties[name];
+  for (const name in properties)
+    if (name.includes('-') || properties[name].type === 'object') delete properties[name];
   const catalog = createRecordValidator({ lexicons: [lexicon], resolver: false });
   expect(await verdict(catalog, lexicon.id, { integer: 1 }, { validate: true })).toBe('valid');
   expect(await verdict(catalog, lexicon.id)).toContain('.integer');
@@ -138,18 +139,35 @@ test('a lookup that hangs is given up, and a failure is remembered only briefly'
 });
 
 test('a local lexicon is not passed over for a missing reference or a change of case', async () => {
-  await expect(verdict(createRecordValidator({ lexicons: [note], resolver: false }), note.id)).rejects.toThrow('com.example.quote, which is not in lexicons');
+  await expect(
+    verdict(createRecordValidator({ lexicons: [note], resolver: false }), note.id),
+  ).rejects.toThrow('com.example.quote, which is not in lexicons');
   expect(await verdict(validator, 'com.Example.note')).toContain('.$type');
 });
 
 test("the work that a stranger's lexicon can cause is bounded", async () => {
   const named = (count, make) => Object.fromEntries(range(1, count).map((n) => [`d${n}`, make(n)]));
-  const ring = resolving((nsid) => recordLexicon(nsid, { a: ref('#d1') }, named(9000, (n) => objectDef({ next: ref(`#d${(n % 9000) + 1}`) }))));
-  expect(await verdict(ring.remote, 'org.example.ring', {}, { validate: true })).toContain('more than 2000 definitions');
+  const ring = resolving((nsid) =>
+    recordLexicon(
+      nsid,
+      { a: ref('#d1') },
+      named(9000, (n) => objectDef({ next: ref(`#d${(n % 9000) + 1}`) })),
+    ),
+  );
+  expect(await verdict(ring.remote, 'org.example.ring', {}, { validate: true })).toContain(
+    'more than 2000 definitions',
+  );
 
   const properties = named(500, () => ({ type: 'string' }));
-  const wide = resolving((nsid) => recordLexicon(nsid, { list: { type: 'array', items: ref('#wide') } }, { wide: { ...objectDef(properties), required: Object.keys(properties) } }));
-  const withItems = (length) => verdict(wide.remote, 'org.example.wide', { list: Array.from({ length }, () => ({})) });
+  const wide = resolving((nsid) =>
+    recordLexicon(
+      nsid,
+      { list: { type: 'array', items: ref('#wide') } },
+      { wide: { ...objectDef(properties), required: Object.keys(properties) } },
+    ),
+  );
+  const withItems = (length) =>
+    verdict(wide.remote, 'org.example.wide', { list: Array.from({ length }, () => ({})) });
   expect(await withItems(2)).toContain('.list.0.d1');
   expect(await withItems(60_000)).toContain('too large for the fault to be located');
   expect(await withItems(200_000)).toContain('too large to be checked');

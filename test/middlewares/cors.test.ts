@@ -6,7 +6,18 @@ import { call } from '../support/http.ts';
 import { getThing } from '../support/schemas.ts';
 
 async function headersOf(options, headers, method = 'GET') {
-  const handler = () => json({}, { headers: { vary: 'Accept', 'x-page': '2', 'x-other': '1' } });
+  const handler = () =>
+    json(
+      {},
+      {
+        headers: {
+          ...(options.origins && { 'access-control-allow-origin': '*' }),
+          vary: 'Accept',
+          'x-page': '2',
+          'x-other': '1',
+        },
+      },
+    );
   const router = new XRPCRouter({ middlewares: [cors(options)] }).addQuery(getThing, { handler });
   return Object.fromEntries((await call(router, 'com.example.getThing', { method, headers })).headers);
 }
@@ -48,7 +59,14 @@ test('takes extra headers, exclusions and private networks', async () => {
   expect(await headersOf({ exposedHeaders: ['X-Page'] })).toMatchObject({
     'access-control-expose-headers': 'x-page',
   });
-  expect(await headersOf({ exclude: ['com.example.get'] })).not.toHaveProperty('access-control-allow-origin');
+  for (const [pattern, origin] of [
+    ['com.example.*'],
+    ['com.example.getThing'],
+    ['com.example.get', '*'],
+    ['com.exam.*', '*'],
+  ]) {
+    expect((await headersOf({ exclude: [pattern] }))['access-control-allow-origin']).toBe(origin);
+  }
 
   const asks = { 'access-control-request-headers': 'dpop', 'access-control-request-private-network': 'true' };
   expect(await headersOf({}, asks, 'OPTIONS')).not.toHaveProperty('access-control-allow-private-network');

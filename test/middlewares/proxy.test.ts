@@ -148,7 +148,11 @@ test.each([
     () => Response.redirect('http://127.0.0.1/', 302),
     { status: 502, message: expect.stringContaining('302') },
   ],
-  ['an unknown encoding', () => new Response('a', { headers: { 'content-encoding': 'compress' } }), { status: 502 }],
+  [
+    'an unknown encoding',
+    () => new Response('a', { headers: { 'content-encoding': 'compress' } }),
+    { status: 502 },
+  ],
   ['silence', () => new Promise(() => {}), { status: 504, error: 'UpstreamTimeout' }],
 ])('upstream answers with %s', async (_name, handler, expected) => {
   expect(await outcome((await twoRouters(handler, { timeoutSeconds: 0.5 })).send())).toMatchObject(expected);

@@ -213,6 +213,13 @@ test("what happens when Redis is down is the user's stated choice, and is report
 });
 
 test('a limiter that spaces calls out is not taken to be down', async () => {
-  const router = using(rateLimit({ limiter: new RateLimiterMemory({ points: 2, duration: 3, execEvenly: true }) }));
-  expect(await statuses(() => get(router), () => get(router))).toEqual([200, 200]);
+  const router = using(
+    rateLimit({ limiter: new RateLimiterMemory({ points: 2, duration: 3, execEvenly: true }) }),
+  );
+  expect(
+    await statuses(
+      () => get(router),
+      () => get(router),
+    ),
+  ).toEqual([200, 200]);
 });

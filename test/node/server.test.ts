@@ -9,7 +9,8 @@ import { createServer, serve, toRequestListener } from 'xrpc-router/node';
 
 import { createApp } from '../conformance/app.ts';
 import { listenForTest, outcome, postJson, rawConnection, serveForTest, statusOf } from '../support/http.ts';
-import { createNote, getThing } from '../support/schemas.ts';
+import { createNote, getThing, upload } from '../support/schemas.ts';
+import { handshake } from '../support/socket.ts';
 
 const serving = (handler, options) => new XRPCRouter(options).addQuery(getThing, { handler });
 
@@ -116,6 +117,7 @@ test('a connection is used again after a refused upload', async () => {
 });
 
 test.each([
+  ['GET /xrpc/_health HTTP/1.1\r\nHost: a\r\nExpect: more\r\n\r\n', 417],
   ['NOT HTTP\r\n\r\n', 400],
   [`GET /${'a'.repeat(20_000)} HTTP/1.1\r\n\r\n`, 431],
   ['GET http://a/xrpc/_health HTTP/1.1\r\nHost: a\r\n\r\n', 400],
@@ -164,3 +166,74 @@ test.each(['/', '/xrpc'])(
     expect(await (await fetch(`${url}/about`)).text()).toBe('the app');
   },
 );
+
+const get = (path, more = '') => `GET /xrpc/com.example.${path} HTTP/1.1\r\nHost: a\r\n${more}\r\n`;
+const h2c = 'Connection: Upgrade\r\nUpgrade: h2c\r\n';
+
+test('an upgrade that is pipelined behind a reply costs only its own connection', async () => {
+  const { url } = await serveForTest(createApp());
+  for (const upgrade of [get('echo', h2c), handshake('idle')]) {
+    const raw = await rawConnection(url);
+    raw.socket.write(get('wait?ms=20') + upgrade);
+    expect(await raw.until(/never/)).toBe('');
+  }
+  expect((await fetch(`${url}/xrpc/_health`)).status).toBe(200);
+});
+
+test('one connection can ask for h2c again and again', async () => {
+  const server = await serveForTest(createApp());
+  let socket;
+  server.once('connection', (accepted) => (socket = accepted));
+  const raw = await rawConnection(server.url);
+  const listeners = [];
+  for (let limit = 1; limit <= 20; limit++) {
+    raw.socket.write(get(`echo?limit=${limit}`, h2c));
+    expect(await raw.until(new RegExp(`"limit":${limit}\\}`))).toContain(`"limit":${limit}}`);
+    listeners.push(socket.eventNames().reduce((sum, name) => sum + socket.listenerCount(name), 0));
+  }
+  expect(listeners.at(-1)).toBe(listeners[1]);
+});
+
+test('pipelined calls all learn that the client left', async () => {
+  const signals = [];
+  const raw = await rawConnection(
+    (await serveForTest(serving(({ signal }) => new Promise(() => signals.push(signal))))).url,
+  );
+  raw.socket.write(get('getThing').repeat(3));
+  await expect.poll(() => signals).toHaveLength(3);
+  raw.socket.destroy();
+  await expect.poll(() => signals.map(({ aborted }) => aborted)).toEqual([true, true, true]);
+});
+
+test('a large reply reaches a client that asked a query for a WebSocket', async () => {
+  const body = () =>
+    ReadableStream.from([...Array(20).fill(new Uint8Array(100_000)), Buffer.from('the end')]);
+  const raw = await rawConnection((await serveForTest(serving(() => new Response(body())))).url);
+  raw.socket.write(handshake('getThing'));
+  expect((await raw.until(/the end/)).length).toBeGreaterThan(2_000_000);
+});
+
+test('a body that is still being read when the reply goes ends in an error, never early', async () => {
+  let reading;
+  const handler = ({ request }) => ((reading = request.text().catch((error) => error.message)), json({}));
+  const raw = await rawConnection(
+    (await serveForTest(new XRPCRouter().addProcedure(upload, { handler }))).url,
+  );
+  raw.socket.write('POST /xrpc/com.example.upload HTTP/1.1\r\nHost: a\r\nContent-Length: 6\r\n\r\nabc');
+  await raw.until(/\}/);
+  raw.socket.write('def');
+  expect(await reading).toContain('read the body first');
+});
+
+test('100 Continue comes before a reply that is made from the body', async () => {
+  const router = new XRPCRouter().addProcedure(upload, {
+    handler: ({ request }) => new Response(request.body),
+  });
+  const raw = await rawConnection((await serveForTest(router)).url);
+  raw.socket.write(
+    'POST /xrpc/com.example.upload HTTP/1.1\r\nHost: a\r\nExpect: 100-continue\r\nContent-Length: 3\r\n\r\n',
+  );
+  await raw.until(/100 Continue/);
+  raw.socket.write('abc');
+  expect(await raw.until(/abc/)).toMatch(/^HTTP\/1.1 100 Continue\r\n\r\nHTTP\/1.1 200[^]*abc/);
+});

@@ -117,7 +117,7 @@ test('handleNotFound replaces all three answers, and the default can be called f
     ['com.example.none', 501],
     ['bad', 400],
     ['/other', 404],
-    ['_health', 400],
+    ['_health', 404],
   ]) {
     expect((await call(replaced, path)).status).toBe(410);
     expect((await call(passed, path)).status).toBe(status);

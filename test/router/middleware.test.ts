@@ -35,6 +35,23 @@ describe.each([
     expect([response.status, response.headers.get('access-control-allow-origin')]).toEqual([403, '*']);
   });
 
+  test('an ordinary middleware can catch what another throws', async () => {
+    const catching = (request, next) => next(request).catch((error) => json({ error }, { status: 418 }));
+    const router = withThing({ middlewares: [catching, () => Promise.reject('inner')] });
+    expect(await outcome(send(router, 'com.example.getThing'))).toEqual({ status: 418, error: 'inner' });
+  });
+
+  test('a context can be changed, wrapped and spread', async () => {
+    const handler = (context) => {
+      context.signal = 'replaced';
+      const views = [context, { ...context }, Object.create(context), new Proxy(context, {})];
+      return json({ seen: views.map(({ request, signal }) => [request.method, signal]) });
+    };
+    expect((await outcome(send(withThing({}, handler), 'com.example.getThing'))).seen).toEqual(
+      Array(4).fill(['GET', 'replaced']),
+    );
+  });
+
   test('a middleware can pass on another request, and that one is routed', async () => {
     const rewrite = (request, next) =>
       next(new Request(new URL('/xrpc/com.example.greet?name=b', request.url)));

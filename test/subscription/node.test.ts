@@ -1,4 +1,5 @@
 import { createServer } from 'node:http';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 import connect from 'connect';
 import { expect, test, vi } from 'vitest';
@@ -133,4 +134,24 @@ test('mistakes in setting up are refused at once', () => {
     'register it with addSubscription',
   );
   expect(() => createNodeWebSocket({ highWaterMark: 10, lowWaterMark: 20 })).toThrow('lowWaterMark');
+});
+
+test('a reader with a backlog gets time to answer a ping, and a silent peer on a trickling stream does not', async () => {
+  const router = createApp({ websocket: createNodeWebSocket({ pingSeconds: 0.1 }).adapter }).addSubscription(
+    countdown,
+    {
+      async *handler({ params, signal }) {
+        yield { ...tick(0), pad: 'x'.repeat(params.from * 1000) };
+        while (!signal.aborted) yield await sleep(20, tick(1));
+      },
+    },
+  );
+  const { url } = await serveForTest(router);
+  const [behind, silent] = [
+    await openSocket(url, 'countdown?from=100', { autoPong: false }),
+    await openSocket(url, 'countdown?from=0', { autoPong: false }),
+  ];
+  expect((await silent.closed).code).toBe(1006);
+  await sleep(300);
+  expect(behind.ws.readyState).toBe(behind.ws.OPEN);
 });

@@ -59,7 +59,11 @@ export async function rawConnection(url) {
     /** Resolves with all that has arrived, once it matches or the server closes. */
     until: (pattern) =>
       new Promise<string>((resolve) => {
-        const check = () => (pattern.test(received) || socket.destroyed) && resolve(received);
+        const check = () => {
+          if (!pattern.test(received) && !socket.destroyed) return;
+          socket.off('data', check).off('close', check);
+          resolve(received);
+        };
         socket.on('data', check).on('close', check);
         check();
       }),

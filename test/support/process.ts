@@ -23,7 +23,8 @@ function accepts(port) {
 
 export async function untilListening(child, port) {
   for (let tries = 0; !(await accepts(port)); tries++) {
-    if (child.exitCode !== null || tries > 1000) throw new Error(`${child.spawnargs.join(' ')} did not start`);
+    if (child.exitCode !== null || tries > 1000)
+      throw new Error(`${child.spawnargs.join(' ')} did not start`);
     await sleep(20);
   }
 }

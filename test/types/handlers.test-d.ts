@@ -1,6 +1,6 @@
 import { ComAtprotoRepoUploadBlob, ComAtprotoServerDeleteSession } from '@atcute/atproto';
 import { expectTypeOf, test } from 'vitest';
-import { createXrpcHandler, json, type QueryHandler, XRPCRouter } from 'xrpc-router';
+import { createXrpcHandler, json, type QueryConfig, type QueryHandler, XRPCRouter } from 'xrpc-router';
 
 import { ComExampleCreateNote, ComExampleGreet } from '../../lexicons/generated/index.ts';
 
@@ -80,4 +80,16 @@ test('the wrong kind of schema, and credentials with no hook, are refused', () =
   router.addProcedure(ComExampleGreet, { handler: () => new Response() });
   // @ts-expect-error nothing provides credentials
   router.addQuery(ComExampleGreet, { handler: ({ credentials }) => json({ message: credentials.user }) });
+});
+
+test('a handler that is typed on its own can be registered, and called by a test', () => {
+  const handler: QueryHandler<ComExampleGreet.mainSchema> = ({ params }) => json({ message: params.name });
+  const config: QueryConfig<ComExampleGreet.mainSchema> = { handler };
+  router.addQuery(ComExampleGreet, config).addQuery(ComExampleGreet, { auth: () => 1, handler });
+  const request = new Request('http://localhost');
+  expectTypeOf(config.handler).toBeCallableWith({
+    request,
+    signal: request.signal,
+    params: { name: '', excitement: 1 },
+  });
 });

@@ -76,8 +76,8 @@ export function createBunAdapter(options?: WebSocketOptions): BunAdapter {
       if (!server?.upgrade) return undefined;
       // With no value of ours, Bun would echo the client's first offer, known or not.
       const headers = { 'sec-websocket-protocol': details?.protocol ?? '' };
-      if (server.upgrade(details?.runtimeRequest ?? request, { data: { handler }, headers })) {
-        // Bun has answered already. This reply is for the middlewares.
+      if (server.upgrade(request, { data: { handler }, headers })) {
+        // Bun has answered already. It ignores this reply.
         return new Response(null, { status: 101 });
       }
       return badHandshake();

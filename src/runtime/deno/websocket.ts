@@ -18,11 +18,11 @@ export function createDenoWebSocket(options?: Omit<WebSocketOptions, 'perMessage
   const idleTimeout = tuning.pingSeconds * 2;
 
   return {
-    upgrade(request, handler, details) {
+    upgrade(request, handler) {
       let upgraded;
       try {
         // Deno's `protocol` option fails on a list of offers with no spaces, so the router adds the header.
-        upgraded = Deno.upgradeWebSocket(details?.runtimeRequest ?? request, { idleTimeout });
+        upgraded = Deno.upgradeWebSocket(request, { idleTimeout });
       } catch {
         return badHandshake();
       }

@@ -1,3 +1,4 @@
+import { safeHeaderValue } from '../../http/header-text.ts';
 import type { ReplyHeaders } from '../../http/headers.ts';
 
 /** Reply headers in the form that `writeHead` takes. */
@@ -5,11 +6,16 @@ export class PlainHeaders implements ReplyHeaders {
   readonly record: Record<string, string> = { 'content-type': 'application/json' };
 
   get(name: string): string | null {
-    return Object.hasOwn(this.record, name) ? this.record[name]! : null;
+    const value = this.record[name.toLowerCase()];
+    return typeof value === 'string' ? value : null;
   }
 
   set(name: string, value: string): void {
-    this.record[name] = value;
+    this.record[name.toLowerCase()] = safeHeaderValue(value);
+  }
+
+  delete(name: string): void {
+    delete this.record[name.toLowerCase()];
   }
 
   keys(): string[] {

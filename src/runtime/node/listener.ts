@@ -26,10 +26,11 @@ export function entryFor(target: Servable): Entry {
         try {
           return adoptResponse(await handler.call(target, call.request), 'the fetch handler');
         } catch (error) {
-          return replyToFailure(error, call, {});
+          return this.fail(error, call);
         }
       },
       find: () => undefined,
+      fail: (error, call) => replyToFailure(error, call, {}),
       report: (error, call) => report(undefined, error, call),
     }
   );

@@ -3,13 +3,26 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { Call, callsByRequest } from '../../call.ts';
 import { InternalServerError } from '../../errors.ts';
 import { assertUnread, brokenBody } from '../../http/body-faults.ts';
-import { chunksOf, collect, streamOf } from '../../http/chunks.ts';
+import { ByteCollector, chunksOf, collect, streamOf } from '../../http/chunks.ts';
 import { reported } from '../../refusal.ts';
+
+/** A reply that does not have its socket yet, being pipelined or an upgrade's, is not told when that closes. */
+function closeWithSocket({ socket }: IncomingMessage, outgoing: ServerResponse): void {
+  const close = () => outgoing.emit('close');
+  socket.setMaxListeners(0).once('close', close);
+  outgoing.once('socket', () => socket.off('close', close));
+}
+
+/** Without those about this one connection, which Node's `fetch` refuses to send. */
+function portableHeaders({ headers }: IncomingMessage): Record<string, string> {
+  const { 'transfer-encoding': _framing, 'keep-alive': _keepAlive, expect: _expect, ...portable } = headers;
+  if (portable.upgrade === undefined) delete portable.connection;
+  return portable as Record<string, string>;
+}
 
 /** A call that reads Node's own objects, and builds a `Request` only if user code asks for one. */
 export class NodeCall extends Call {
   readonly framed = true;
-  readonly runtimeInfo: undefined;
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   /** Whether the client is holding its body back until it is told `100 Continue`. */
@@ -21,12 +34,14 @@ export class NodeCall extends Call {
   /** Set when the pipeline reads the body. The body of `request` then repeats it. */
   #body: Promise<Uint8Array | undefined> | undefined;
   #streaming = false;
+  #isAbandoned = false;
 
   constructor(incoming: IncomingMessage, outgoing: ServerResponse, target: string = incoming.url!) {
     super(incoming.method!, target);
     this.incoming = incoming;
     this.outgoing = outgoing;
     this.#target = target;
+    if (!outgoing.socket) closeWithSocket(incoming, outgoing);
   }
 
   get hasBody(): boolean {
@@ -73,7 +88,7 @@ export class NodeCall extends Call {
       const sendsBody = this.hasBody && method !== 'GET' && method !== 'HEAD';
       const init = {
         method,
-        headers: incoming.headers as Record<string, string>,
+        headers: portableHeaders(incoming),
         signal: this.signal,
         body: sendsBody ? streamOf(this.#chunks()) : null,
         duplex: 'half',
@@ -89,8 +104,17 @@ export class NodeCall extends Call {
       const message = 'a body parser has already read the body: mount the XRPC listener before it';
       throw reported(new InternalServerError({ message }));
     }
-    if (this.awaitsContinue) this.outgoing.writeContinue();
+    this.sendContinue();
+  }
+
+  sendContinue(): void {
+    if (this.awaitsContinue && !this.outgoing.headersSent) this.outgoing.writeContinue();
     this.awaitsContinue = false;
+  }
+
+  /** The reply is over, so what has not been read of the body is about to be thrown away. */
+  abandonBody(): void {
+    this.#isAbandoned ||= !(this.#streaming && this.incoming.complete);
   }
 
   #readIncoming(maxBytes: number): Promise<Uint8Array | undefined> {
@@ -98,13 +122,12 @@ export class NodeCall extends Call {
     return new Promise((resolve, reject) => {
       if (this.disconnected) throw brokenBody(undefined);
       this.#startReading();
-      const parts: Buffer[] = [];
-      let size = 0;
+      let body: ByteCollector | undefined = new ByteCollector();
       incoming.on('data', (chunk: Buffer) => {
-        if ((size += chunk.length) <= maxBytes) parts.push(chunk);
-        else resolve(undefined);
+        if (body && body.size + chunk.length <= maxBytes) body.add(chunk);
+        else resolve((body = undefined));
       });
-      incoming.on('end', () => resolve(parts.length === 1 ? parts[0] : Buffer.concat(parts)));
+      incoming.on('end', () => resolve(body?.bytes()));
       incoming.on('error', (cause) => reject(brokenBody(cause)));
     });
   }
@@ -117,11 +140,18 @@ export class NodeCall extends Call {
     }
     this.#streaming = true;
     try {
-      this.#startReading();
-      // Destroying the message would take the socket with it, and the reply is still to be sent.
-      yield* this.incoming.iterator({ destroyOnReturn: false });
+      if (!this.#isAbandoned) {
+        this.#startReading();
+        // Destroying the message would take the socket with it, and the reply is still to be sent.
+        for await (const chunk of this.incoming.iterator({ destroyOnReturn: false })) {
+          if (this.#isAbandoned) break;
+          yield chunk;
+        }
+      }
     } catch (cause) {
       throw (this.bodyError = brokenBody(cause));
     }
+    if (this.#isAbandoned)
+      throw new Error('the reply was sent before the body had been read: read the body first');
   }
 }

@@ -2,7 +2,7 @@ import type { OutgoingHttpHeaders } from 'node:http';
 
 import { sendResponse } from '@remix-run/node-fetch-server';
 
-import { DRAIN_MS } from '../../http/drain.ts';
+import { DRAIN_MS, whileDraining } from '../../http/drain.ts';
 import { safeHeaderValue } from '../../http/header-text.ts';
 import { discardBody, withoutBody } from '../../http/response.ts';
 import { JsonReply, PlainHeaders } from './json-reply.ts';
@@ -36,6 +36,7 @@ function sendText(call: NodeCall, { status, fields }: JsonReply, text: string): 
   const headers = fields instanceof PlainHeaders ? fields.record : toOutgoing(fields);
   headers['content-length'] = String(Buffer.byteLength(text));
   outgoing.writeHead(status, headers);
+  call.abandonBody();
   if (isUploading(call)) {
     outgoing.write(text);
     drainUpload(call, () => outgoing.end());
@@ -54,7 +55,16 @@ function withSendableHeaders(response: Response): Response {
 
 async function sendStream(call: NodeCall, response: Response): Promise<void> {
   if (call.disconnected) return discardBody(response);
-  await sendResponse(call.outgoing, call.method === 'HEAD' ? withoutBody(response) : response);
+  // The reply's body may be made from the request's, and after the head it is too late to ask for that.
+  if (response.ok) call.sendContinue();
+  if (call.method === 'HEAD') response = withoutBody(response);
+  else if (response.status >= 400 && isUploading(call)) {
+    call.abandonBody();
+    response = whileDraining(response, call.incoming.iterator({ destroyOnReturn: false }));
+  }
+
+  await sendResponse(call.outgoing, response);
+  call.abandonBody();
   if (isUploading(call)) drainUpload(call);
 }
 

@@ -4,10 +4,12 @@ import type { AddressInfo, Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 
 import { withBounds } from '../../limits.ts';
+import { badRequest } from '../../refusal.ts';
 import { describeClientError, refuseOnSocket } from './client-error.ts';
 import { entryFor, respond, type Servable } from './listener.ts';
 import { NodeCall } from './node-call.ts';
-import { declineUpgrade, isWebSocketUpgrade, Upgrades } from './upgrade.ts';
+import { send } from './send.ts';
+import { declineUpgrade, dropIfPipelined, isWebSocketUpgrade, Upgrades } from './upgrade.ts';
 
 export interface ServerOptions extends http.ServerOptions {
   /** How long `terminate` waits for calls in progress before it cuts them off. Default: 10. */
@@ -59,7 +61,11 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
   const server = http.createServer({ ...options, requireHostHeader: false }, accept);
   // Node would say `100 Continue` at once, and the client would upload to a call that fails its auth.
   server.on('checkContinue', (incoming, outgoing) => accept(incoming, outgoing, true));
+  server.on('checkExpectation', (incoming, outgoing) => {
+    void send(new NodeCall(incoming, outgoing), badRequest('Expect must be 100-continue', 417).toResponse());
+  });
   server.on('upgrade', (incoming, stream, head) => {
+    if (dropIfPipelined(incoming)) return;
     if (isWebSocketUpgrade(incoming)) upgrades.accept(entry, incoming, head);
     else declineUpgrade(server, incoming, stream, head);
   });

@@ -1,14 +1,13 @@
 import { type IncomingMessage, type Server, ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 
 import { type ServerOptions, WebSocketServer } from 'ws';
 
 import type { Entry } from '../../entry.ts';
-import { switchingProtocols } from '../../http/response.ts';
 import type { SocketHandler, WebSocketAdapter } from '../../subscription/adapter.ts';
 import type { BufferedSocket } from '../../subscription/buffered-socket.ts';
 import { type SocketTuning, socketTuning, type WebSocketOptions } from '../../subscription/socket-options.ts';
+import { agreedUpgrade } from '../../subscription/upgrade.ts';
 import { refuseOnSocket } from './client-error.ts';
 import { respond } from './listener.ts';
 import { NodeCall } from './node-call.ts';
@@ -49,6 +48,22 @@ export class NodeAdapter implements WebSocketAdapter {
     if (protocol !== undefined) this.#protocols.set(incoming, protocol);
     const stream = incoming.socket;
     this.#server.handleUpgrade(incoming, stream, head, (ws) => onOpen(openSocket(ws, stream, this.#tuning)));
+  }
+}
+
+/**
+ * Node hands over an upgrade that was pipelined behind a request whose reply is unfinished. Two writers would then
+ * share the socket, so it is dropped. Returns whether it was.
+ */
+export function dropIfPipelined(incoming: IncomingMessage): boolean {
+  try {
+    const probe = new ServerResponse(incoming);
+    probe.assignSocket(incoming.socket);
+    probe.detachSocket(incoming.socket);
+    return false;
+  } catch {
+    incoming.socket.destroy();
+    return true;
   }
 }
 
@@ -101,29 +116,20 @@ export class Upgrades {
 
     // For a refusal. It takes the socket only if there is one.
     const outgoing = new ServerResponse(incoming);
-    const leave = () => outgoing.emit('close');
-    stream.once('close', leave);
-
-    // The handshake waits for the reply to come out of the middlewares, so that any of them can still refuse.
-    let handshake: (() => void) | undefined;
     const call = new NodeCall(incoming, outgoing);
-    call.chooseAdapter = (configured) => ({
-      upgrade: (_request, handler, details) => {
-        const adapter = configured instanceof NodeAdapter ? configured : this.#fallback;
-        handshake = () =>
-          adapter.handshake(incoming, head, details?.protocol, (socket) => this.#serve(socket, handler));
-        return switchingProtocols();
-      },
-    });
+    call.holdsSocket = true;
 
     void respond(entry, call, (_call, response) => {
-      if (response.status === 101 && handshake) {
+      const upgrade = agreedUpgrade(call, response);
+      if (upgrade) {
         stream.off('end', hangUp);
-        return handshake();
+        const adapter = upgrade.adapter instanceof NodeAdapter ? upgrade.adapter : this.#fallback;
+        return adapter.handshake(incoming, head, upgrade.protocol, (socket) =>
+          this.#serve(socket, upgrade.serve),
+        );
       }
-      stream.off('close', leave);
-      outgoing.setHeader('connection', 'close').once('finish', () => (stream as Socket).destroySoon());
-      outgoing.assignSocket(stream);
+      outgoing.setHeader('connection', 'close').once('finish', () => stream.destroySoon());
+      outgoing.assignSocket(stream.on('drain', () => outgoing.emit('drain')));
       return send(call, response);
     });
   }
