@@ -112,10 +112,10 @@ export function cors(options: CORSOptions = {}): FetchMiddleware {
     if (names) addToList(headers, 'access-control-expose-headers', names);
   };
 
-  return lightMiddleware(async (call, next) => {
+  return lightMiddleware((call, next) => {
     if (isExcluded?.(call.path)) return next();
     if (call.method === 'OPTIONS') return preflight(call);
-    return editHeaders(await next(), (headers) => {
+    return editHeaders(next(), (headers) => {
       if (allowOrigin(call, headers)) expose(headers);
     });
   });

@@ -3,12 +3,13 @@ import type { Nsid } from '@atcute/lexicons';
 import type { Entry } from './entry.ts';
 import type { XRPCError } from './errors.ts';
 import type { Connection } from './handler-types.ts';
+import type { Promisable } from './promisable.ts';
 import type { Standing } from './rate-limit.ts';
 import type { Route } from './route.ts';
 import type { PendingUpgrade } from './subscription/adapter.ts';
 
 /** A stage of the router and all that lies inside it. The outermost never rejects. */
-export type Step = (call: Call) => Promise<Response>;
+export type Step = (call: Call) => Promisable<Response>;
 
 /** The calls whose `Request` user code has been given, so that a `Request` can lead back to its call. */
 export const callsByRequest: WeakMap<Request, Call> = new WeakMap();
@@ -81,11 +82,13 @@ export abstract class Call {
   abstract readonly disconnected: boolean;
   /** Whether a server parsed this request, so that its body cannot be longer than its `Content-Length`. */
   abstract readonly framed: boolean;
+  /** Whether the runtime has checked the `Host` header already. */
+  abstract readonly hasSoundHost: boolean;
 
   /** `name` is in lower case. */
   abstract header(name: string): string | null;
   /** The body as sent, or `undefined` as soon as it is longer than `maxBytes`. `request` keeps its body. */
-  abstract read(maxBytes: number): Promise<Uint8Array | undefined>;
+  abstract read(maxBytes: number, declaredLength: string | null): Promise<Uint8Array | undefined>;
 
   protected abstract ownRequest(): Request;
   protected abstract remoteAddress(): string | undefined;

@@ -33,14 +33,21 @@ class LazyFields implements ProxyHandler<Fields> {
   }
 }
 
-export function authContext(call: Call, params: unknown): AuthContext {
-  const fields = { params, nsid: call.nsid, request: LAZY, signal: LAZY, connection: LAZY };
+/** `signal` stands in for the call's own, as a socket's does. */
+export function authContext(call: Call, params: unknown, signal?: AbortSignal): AuthContext {
+  const fields = { params, nsid: call.nsid, request: LAZY, signal: signal ?? LAZY, connection: LAZY };
   return new Proxy(fields, new LazyFields(call)) as unknown as AuthContext;
 }
 
-export function handlerContext(call: Call, params: unknown, credentials: unknown, input?: unknown): object {
+export function handlerContext(
+  call: Call,
+  params: unknown,
+  credentials: unknown,
+  input?: unknown,
+  signal?: AbortSignal,
+): object {
   return new Proxy(
-    { params, input, credentials, request: LAZY, signal: LAZY, connection: LAZY },
+    { params, input, credentials, request: LAZY, signal: signal ?? LAZY, connection: LAZY },
     new LazyFields(call),
   );
 }

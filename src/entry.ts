@@ -1,7 +1,8 @@
 import type { Call, Step } from './call.ts';
 import { FetchCall } from './fetch-call.ts';
-import { type Route } from './route.ts';
 import { targetFault } from './http/target.ts';
+import { isPromise, type Promisable } from './promisable.ts';
+import { type Route } from './route.ts';
 
 /** A router as a transport sees it. */
 export interface Entry {
@@ -23,18 +24,19 @@ export function entryOf(owner: object): Entry | undefined {
   return entries.get(owner);
 }
 
-export function enter(entry: Entry, call: Call): Promise<Response> {
+export function enter(entry: Entry, call: Call): Promisable<Response> {
   call.entry = entry;
   call.route = entry.find(call.path);
   const fault = targetFault(call);
-  return fault ? Promise.resolve(fault.toResponse()) : entry.run(call);
+  return fault ? fault.toResponse() : entry.run(call);
 }
 
 export function fetchHandlerFor(router: object, entry: Entry): FetchHandler {
   // Named, since some adapters pass only as many as `length` asks for. Workers' context is the third.
   const handler: FetchHandler = async (request, second, third) => {
     const call = new FetchCall(request, third ?? second);
-    return call.finish(await enter(entry, call));
+    const reply = enter(entry, call);
+    return call.finish(isPromise(reply) ? await reply : reply);
   };
   entries.set(router, entry).set(handler, entry);
   return handler;

@@ -1,7 +1,7 @@
 import type { Call } from './call.ts';
 import { InternalServerError, XRPCError } from './errors.ts';
-import type { Promisable } from './handler-types.ts';
 import { adoptResponse } from './http/response.ts';
+import type { Promisable } from './promisable.ts';
 import { isRefusal, isReported } from './refusal.ts';
 
 export type ExceptionHandler = (error: unknown, request: Request) => Promisable<Response>;

@@ -1,11 +1,11 @@
 import { platform } from '#platform';
 
 import { Call, callsByRequest } from './call.ts';
-import type { Promisable } from './handler-types.ts';
 import { assertUnread, brokenBody } from './http/body-faults.ts';
 import { chunksOf, collect, streamOf } from './http/chunks.ts';
 import { whileDraining } from './http/drain.ts';
 import { withoutBody } from './http/response.ts';
+import type { Promisable } from './promisable.ts';
 import { agreedUpgrade, upgradeWith } from './subscription/upgrade.ts';
 
 /** Cuts the origin off a URL. Bun gives a bare path when the `Host` header is missing or unusable. */
@@ -15,11 +15,16 @@ function targetOf(url: string): string {
   return slash === -1 ? '' : url.slice(slash);
 }
 
+function failBody(cause: unknown): never {
+  throw brokenBody(cause);
+}
+
 /** A call that arrived as a `Request`: from a runtime, or from a middleware that passed on a new one. */
 export class FetchCall extends Call {
   /** The last argument that the runtime gave to `fetch`. */
   readonly #runtimeInfo: unknown;
   readonly framed: boolean;
+  readonly hasSoundHost: boolean;
   /** The call that this one continues. It knows the client. */
   readonly #outer: Call | undefined;
   readonly #original: Request;
@@ -31,8 +36,10 @@ export class FetchCall extends Call {
   #replied = false;
 
   constructor(request: Request, runtimeInfo: unknown, outer?: Call) {
-    super(request.method, targetOf(request.url));
-    const owner = callsByRequest.get(request);
+    const { url } = request;
+    super(request.method, targetOf(url));
+    this.hasSoundHost = platform.checksHost === true && !url.startsWith('/');
+    const owner = runtimeInfo === undefined ? callsByRequest.get(request) : undefined;
     this.#original = request;
     this.#outer = outer ?? owner;
     this.#shown = this.#outer && request;
@@ -55,22 +62,20 @@ export class FetchCall extends Call {
     return this.#outer?.disconnected || this.#original.signal.aborted;
   }
 
-  async read(maxBytes: number): Promise<Uint8Array | undefined> {
+  read(maxBytes: number, declaredLength: string | null): Promise<Uint8Array | undefined> {
     assertUnread(this.#original);
     // Code that holds the request may use it as a key, so it must stay the same object and stay readable.
     const source = this.#shown ? this.#original.clone() : this.#original;
-    const length = this.framed ? this.header('content-length') : null;
-    try {
-      const body =
-        length !== null && Number(length) <= maxBytes
-          ? new Uint8Array(await source.arrayBuffer())
-          : await collect(chunksOf(source.body, source === this.#original), maxBytes);
+    const isSized = this.framed && declaredLength !== null && Number(declaredLength) <= maxBytes;
+    const reading =
+      isSized && source.bytes
+        ? source.bytes()
+        : collect(chunksOf(source.body, source === this.#original), maxBytes);
+    return reading.then((body) => {
       this.#wasReadWhole = body !== undefined;
       this.#body = body ?? new Uint8Array();
       return body && body.length <= maxBytes ? body : undefined;
-    } catch (cause) {
-      throw brokenBody(cause);
-    }
+    }, failBody);
   }
 
   /** Turns the outermost reply into what the runtime is given. */

@@ -13,9 +13,8 @@ import type {
 
 import type { JSONResponse } from './http/json.ts';
 import type { BodyLimits } from './limits.ts';
+import type { Promisable } from './promisable.ts';
 import type { RateLimits } from './rate-limit.ts';
-
-export type Promisable<T> = T | Promise<T>;
 
 /** The schema object of a query, a procedure or a subscription. */
 export type MethodSchema = XRPCQueryMetadata | XRPCProcedureMetadata | XRPCSubscriptionMetadata;
@@ -114,14 +113,16 @@ export interface QueryConfig<
   TQuery extends XRPCQueryMetadata = XRPCQueryMetadata,
   TCredentials = never,
 > extends RouteConfig<TQuery, TCredentials> {
-  handler: QueryHandler<TQuery, NoInfer<TCredentials>>;
+  handler: (context: ContextOf<TQuery, NoInfer<TCredentials>>) => Promisable<OutputOf<TQuery['output']>>;
 }
 
 export interface ProcedureConfig<
   TProcedure extends XRPCProcedureMetadata = XRPCProcedureMetadata,
   TCredentials = never,
 > extends RouteConfig<TProcedure, TCredentials> {
-  handler: ProcedureHandler<TProcedure, NoInfer<TCredentials>>;
+  handler: (
+    context: ContextOf<TProcedure, NoInfer<TCredentials>> & InputOf<TProcedure['input']>,
+  ) => Promisable<OutputOf<TProcedure['output']>>;
 }
 
 export type MessageOf<TSubscription extends XRPCSubscriptionMetadata> =

@@ -3,8 +3,9 @@ import type { Nsid } from '@atcute/lexicons';
 import { type Call, callsByRequest, type Step } from './call.ts';
 import { type FailureOptions, replyToFailure } from './failure.ts';
 import { FetchCall } from './fetch-call.ts';
-import type { Connection, Promisable } from './handler-types.ts';
+import type { Connection } from './handler-types.ts';
 import { adoptResponse } from './http/response.ts';
+import { attempt, type Promisable } from './promisable.ts';
 
 /** Wraps every request. `next` gives a failed call's reply, and rejects only with what such a middleware further in throws. */
 export type FetchMiddleware = (
@@ -31,13 +32,13 @@ export interface LightCall {
   onSubscription(listener: (closed: AbortSignal) => void): void;
 }
 
-type LightHandler = (call: LightCall, next: () => Promise<Response>) => Promisable<Response>;
+type LightHandler = (call: LightCall, next: () => Promisable<Response>) => Promisable<Response>;
 
 const lightHandlers = new WeakMap<FetchMiddleware, LightHandler>();
 
 /**
- * Makes a middleware that works without a `Request`, which on Node is most of the cost of a call. Change the
- * reply's headers with `editHeaders`. The result is also an ordinary middleware, for any caller.
+ * Makes a middleware that works without a `Request`, which on Node is most of the cost of a call. `next`
+ * gives the reply or a promise of it, and `editHeaders` takes either. The result is also an ordinary middleware, for any caller.
  */
 export function lightMiddleware(handler: LightHandler): FetchMiddleware {
   const middleware: FetchMiddleware = async (request, next) =>
@@ -59,6 +60,10 @@ function continueWith(request: Request, call: Call): Call {
   return inner;
 }
 
+function adopt(reply: Response): Response {
+  return adoptResponse(reply, 'a middleware');
+}
+
 /** Only an ordinary middleware lets its throw travel on, and only to another of its kind, which may want to catch it. */
 export function chain(middlewares: readonly FetchMiddleware[], last: Step, options: FailureOptions): Step {
   return middlewares.reduceRight((inner: Step, middleware, index): Step => {
@@ -67,16 +72,11 @@ export function chain(middlewares: readonly FetchMiddleware[], last: Step, optio
     }
     const light = lightHandlers.get(middleware);
     const passesThrows = !light && index > 0 && !lightHandlers.has(middlewares[index - 1]!);
-    return async (call) => {
-      try {
-        const reply = light
-          ? light(call, () => inner(call))
-          : middleware(call.request, (request) => inner(continueWith(request, call)));
-        return adoptResponse(await reply, 'a middleware');
-      } catch (error) {
-        if (passesThrows) throw error;
-        return replyToFailure(error, call, options);
-      }
-    };
+    const run: Step = light
+      ? (call) => light(call, () => inner(call))
+      : (call) => middleware(call.request, async (request) => inner(continueWith(request, call)));
+    const recover = (error: unknown, call: Call) =>
+      passesThrows ? Promise.reject(error) : replyToFailure(error, call, options);
+    return (call) => attempt(call, run, adopt, recover);
   }, last);
 }

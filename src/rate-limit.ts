@@ -4,6 +4,7 @@ import type { Connection } from './handler-types.ts';
 import { addressKey } from './http/address-key.ts';
 import { editHeaders } from './http/headers.ts';
 import type { LightCall } from './middleware.ts';
+import type { Promisable } from './promisable.ts';
 import { isRefusal, refusal, reported } from './refusal.ts';
 import { within } from './within.ts';
 
@@ -146,7 +147,7 @@ export function withRateLimitHeaders(response: Response, { standing }: Call): Re
 /** The body of the `rateLimit` middleware, for a light middleware of your own to call. */
 export function enforceRateLimits(
   option: RateLimits<LightCall>,
-): (call: LightCall, next: () => Promise<Response>) => Promise<Response> {
+): (call: LightCall, next: () => Promisable<Response>) => Promise<Response> {
   const limits = checkRateLimits(option);
   return async (lightCall, next) => {
     const call = lightCall as Call;

@@ -1,7 +1,7 @@
 import type { FailureOptions } from './failure.ts';
-import type { Promisable } from './handler-types.ts';
 import type { RouterLimits } from './limits.ts';
 import type { FetchMiddleware } from './middleware.ts';
+import type { Promisable } from './promisable.ts';
 import type { SubscriptionOptions } from './subscription/subscriptions.ts';
 
 export type NotFoundHandler = (request: Request) => Promisable<Response>;

@@ -21,10 +21,11 @@ import { adoptResponse } from './http/response.ts';
 import { DEFAULT_LIMITS, type Limits, withBounds } from './limits.ts';
 import { chain, type FetchMiddleware } from './middleware.ts';
 import { HEALTH_PATH, notFound } from './not-found.ts';
+import { after, attempt, type Promisable } from './promisable.ts';
 import { applyRateLimits, withRateLimitHeaders } from './rate-limit.ts';
 import { badRequest } from './refusal.ts';
 import { RouteTable } from './route-table.ts';
-import { compileRoute, type Route, type RouteOptions } from './route.ts';
+import { compileRoute, type HttpRoute, type Route, type RouteOptions } from './route.ts';
 import type { XRPCRouterOptions } from './router-options.ts';
 import type { BunAdapter, BunWebSocketHandlers } from './runtime/bun/websocket.ts';
 import { Subscriptions } from './subscription/subscriptions.ts';
@@ -36,7 +37,7 @@ export class XRPCRouter {
   readonly #subscriptions: Subscriptions;
   readonly #routes = new RouteTable<Route>();
   readonly #middlewares: FetchMiddleware[] = [];
-  #run: Step = (call) => this.#answer(call);
+  #run!: Step;
 
   /**
    * Answers a request, and never rejects. It is safe to pass unbound. If you wrap it, pass on the runtime's
@@ -72,7 +73,7 @@ export class XRPCRouter {
 
   /** Appends middlewares. They wrap every request, whenever its method was registered. */
   use(...middlewares: FetchMiddleware[]): this {
-    this.#run = chain([...this.#middlewares, ...middlewares], (call) => this.#answer(call), this.#options);
+    this.#run = chain([...this.#middlewares, ...middlewares], this.#answer, this.#options);
     this.#middlewares.push(...middlewares);
     return this;
   }
@@ -108,29 +109,26 @@ export class XRPCRouter {
     return this;
   }
 
-  /** The pipeline: route, verb, params, auth, rate limit, body, handler, output. */
-  async #answer(call: Call): Promise<Response> {
-    try {
-      const { route } = call;
-      if (route === undefined) return await this.#answerUnrouted(call);
+  readonly #answer: Step = (call) => attempt(call, this.#pipeline, withRateLimitHeaders, this.#fail);
 
-      if (!route.verbs.includes(call.method)) {
-        const message = `${call.nsid} must be called with ${route.verbs[0]}`;
-        throw badRequest(message, 405, { allow: route.verbs.join(', ') });
-      }
-      if ('encoders' in route) return await this.#subscriptions.upgrade(call, route);
+  readonly #fail = async (error: unknown, call: Call): Promise<Response> =>
+    withRateLimitHeaders(await replyToFailure(error, call, this.#options), call);
 
-      const params = route.readParams(call.query);
-      const credentials = route.auth && (await route.auth(authContext(call, params)));
-      if (route.rateLimits.length > 0)
-        await applyRateLimits(route.rateLimits, call, handlerContext(call, params, credentials));
-      const input = route.readInput && (await route.readInput(call));
-      const output = await route.handler(handlerContext(call, params, credentials, input));
-      return withRateLimitHeaders(await route.finishOutput(output), call);
-    } catch (error) {
-      return withRateLimitHeaders(await replyToFailure(error, call, this.#options), call);
+  /** Route, verb, params, auth, rate limit, body, handler, output. */
+  readonly #pipeline: Step = (call) => {
+    const { route } = call;
+    if (route === undefined) return this.#answerUnrouted(call);
+
+    if (!route.verbs.includes(call.method)) {
+      const message = `${call.nsid} must be called with ${route.verbs[0]}`;
+      throw badRequest(message, 405, { allow: route.verbs.join(', ') });
     }
-  }
+    if ('encoders' in route) return this.#subscriptions.upgrade(call, route);
+
+    const params = route.readParams(call.query);
+    if (!route.auth && route.rateLimits.length === 0) return handle(call, route, params, undefined);
+    return admit(call, route, params).then((credentials) => handle(call, route, params, credentials));
+  };
 
   async #answerUnrouted(call: Call): Promise<Response> {
     const { handleHealthCheck, handleNotFound } = this.#options;
@@ -140,4 +138,19 @@ export class XRPCRouter {
     if (handleNotFound) return adoptResponse(await handleNotFound(call.request), 'handleNotFound');
     return notFound(call.path);
   }
+}
+
+/** Auth and then rate limits. Gives the credentials. */
+async function admit(call: Call, route: HttpRoute, params: unknown): Promise<unknown> {
+  const credentials = await route.auth?.(authContext(call, params));
+  if (route.rateLimits.length > 0)
+    await applyRateLimits(route.rateLimits, call, handlerContext(call, params, credentials));
+  return credentials;
+}
+
+/** Body, handler, output. */
+function handle(call: Call, route: HttpRoute, params: unknown, credentials: unknown): Promisable<Response> {
+  return after(route.readInput?.(call), (input) =>
+    after(route.handler(handlerContext(call, params, credentials, input)), route.finishOutput),
+  );
 }

@@ -6,10 +6,10 @@ import type {
   Lexicon,
   OutputOf,
   ProcedureConfig,
-  Promisable,
   QueryConfig,
   RouteConfig,
 } from './handler-types.ts';
+import type { Promisable } from './promisable.ts';
 import { unwrapSchema } from './route.ts';
 import type { XRPCRouterOptions } from './router-options.ts';
 import { XRPCRouter } from './router.ts';

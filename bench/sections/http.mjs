@@ -5,6 +5,7 @@ import { workloads } from '../workloads.mjs';
 
 const common = [
   { name: 'bare', file: 'bare' },
+  { name: 'bare, with the validators and CORS', file: 'bare', env: { VARIANT: 'checks' } },
   { name: 'xrpc-router', file: 'ours' },
 ];
 const native = [...common, { name: '@atcute/xrpc-server', file: 'atcute' }, { name: 'Hono', file: 'hono' }];

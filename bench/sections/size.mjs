@@ -13,7 +13,9 @@ const packages = [
   { name: '@atcute/xrpc-server', root: '@atcute/xrpc-server', cors: '@atcute/xrpc-server/middlewares/cors' },
 ];
 
-function bundle({ root, cors }) {
+const SHARED = ['@atcute/lexicons', '@atcute/cbor', '@atcute/uint8array', '@atcute/bluesky'];
+
+function bundle({ root, cors }, external = []) {
   const contents = `
     import * as getFeedSkeleton from '@atcute/bluesky/types/app/feed/getFeedSkeleton';
     import { json, XRPCRouter } from '${root}';
@@ -27,6 +29,7 @@ function bundle({ root, cors }) {
     absWorkingDir: join(here, '..'),
     alias: { '@atcute/lexicons': '@atcute/lexicons' },
     conditions: ['workerd', 'worker', 'browser'],
+    external,
     bundle: true,
     minify: true,
     format: 'esm',
@@ -61,12 +64,20 @@ export async function size() {
     name,
     whole(gzipped[index]),
     (gzipped[index] / gzipped[1]).toFixed(2),
+    whole(gzipSync(bundle(packages[index], SHARED), { level: 9 }).length),
     median(evaluations.get(name)).toFixed(1),
     median(imports.get(name)).toFixed(0),
   ]);
   return {
     text: table(
-      ['Package', 'Worker, bytes', '× peer', 'Loading that bundle in Node, ms', 'Cold import on Node, ms'],
+      [
+        'Package',
+        'Worker, bytes',
+        '× peer',
+        'Without the libraries that both use',
+        'Loading that bundle in Node, ms',
+        'Cold import on Node, ms',
+      ],
       rows,
     ),
   };

@@ -1,26 +1,46 @@
-// The same JSON in and out, with no routing, validation or CORS.
+// The same JSON in and out, with no routing, validation or CORS. The variant `checks` adds only what no server can
+// leave out, written for these two calls alone: decoding, the validators and one CORS header.
 import { created, feedPage } from '../workloads.mjs';
-import { host, isNode, port, serveNatively } from './host.mjs';
+import { host, isNode, port, serveNatively, variant } from './host.mjs';
+import { checkInput, checkParams } from './validators.mjs';
+
+const checks = variant === 'checks';
+
+function answerQuery(url) {
+  if (!checks) return feedPage(30);
+  const [feed, limit] = [url.indexOf('feed=') + 5, url.indexOf('&limit=')];
+  return feedPage(
+    checkParams({ feed: decodeURIComponent(url.slice(feed, limit)), limit: url.slice(limit + 7) }).value
+      .limit,
+  );
+}
+
+const answerProcedure = (input) => created(checks ? checkInput(input).value : input);
 
 if (isNode) {
   const reply = (response, data) => {
     const text = JSON.stringify(data);
-    response
-      .writeHead(200, { 'content-type': 'application/json', 'content-length': Buffer.byteLength(text) })
-      .end(text);
+    const headers = ['content-type', 'application/json', 'content-length', String(Buffer.byteLength(text))];
+    if (checks) headers.push('access-control-allow-origin', '*');
+    response.writeHead(200, headers).end(text);
   };
   const { createServer } = await import('node:http');
   createServer((request, response) => {
-    if (request.method === 'GET') return reply(response, feedPage(30));
+    if (request.method === 'GET') return reply(response, answerQuery(request.url));
     const parts = [];
     request
       .on('data', (chunk) => parts.push(chunk))
-      .on('end', () => reply(response, created(JSON.parse(Buffer.concat(parts)))));
+      .on('end', () => reply(response, answerProcedure(JSON.parse(Buffer.concat(parts)))));
   }).listen(port, host);
 } else {
+  const reply = (data) => {
+    const response = Response.json(data);
+    if (checks) response.headers.set('access-control-allow-origin', '*');
+    return response;
+  };
   serveNatively((request) =>
     request.method === 'GET'
-      ? Response.json(feedPage(30))
-      : request.json().then((input) => Response.json(created(input))),
+      ? reply(answerQuery(checks && request.url))
+      : request.json().then((input) => reply(answerProcedure(input))),
   );
 }

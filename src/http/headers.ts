@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 
+import { isPromise, type Promisable } from '../promisable.ts';
 import { safeHeaderName, safeHeaderValue } from './header-text.ts';
 
 /** `HeadersInit`, spelled so that it needs no DOM types. */
@@ -24,9 +25,18 @@ export function safeHeaders(input: HeadersInput): Headers {
 
 /**
  * Changes a reply's headers in the cheapest way that it allows, and returns the reply to send: a copy, if its
- * headers are immutable. A 101 is left alone.
+ * headers are immutable. Given a promise of a reply, it returns one. A 101 is left alone.
  */
-export function editHeaders(response: Response, edit: (headers: ReplyHeaders) => void): Response {
+export function editHeaders<TReply extends Promisable<Response>>(
+  reply: TReply,
+  edit: (headers: ReplyHeaders) => void,
+): TReply {
+  return (
+    isPromise(reply) ? reply.then((response) => edited(response, edit)) : edited(reply as Response, edit)
+  ) as TReply;
+}
+
+function edited(response: Response, edit: (headers: ReplyHeaders) => void): Response {
   if (response.status === 101) return response;
   try {
     edit(platform.headersOf(response));

@@ -25,7 +25,8 @@ export function compileInput(input: XRPCBodyParam, limits: Limits): InputReader 
 }
 
 async function refuseBody(call: Call): Promise<void> {
-  if ((await call.read(0)) === undefined) throw badRequest('this method takes no input, but a body was sent');
+  if ((await call.read(0, call.header('content-length'))) === undefined)
+    throw badRequest('this method takes no input, but a body was sent');
 }
 
 function wrongType(actual: string | null, expected: readonly string[]): XRPCError {
@@ -51,16 +52,19 @@ function invalidInput(fault: string): Error {
 }
 
 function jsonReader({ schema }: XRPCLexBodyParam, { jsonBytes, jsonDepth }: Limits): InputReader {
-  return async (call) => {
+  const parse = (body: Uint8Array | undefined): unknown => {
+    if (body === undefined) throw tooLarge(jsonBytes);
+    return validate(schema, parseJsonBody(body, jsonDepth), invalidInput);
+  };
+
+  return (call) => {
     const type = call.header('content-type');
     if (type !== JSON_TYPE) checkJsonType(type);
     const codings = parseCodings(call.header('content-encoding'));
-    checkDeclaredLength(call, jsonBytes);
 
-    let body = await call.read(jsonBytes);
-    if (body && codings.length > 0) body = await collect(decode([body], codings, jsonBytes), jsonBytes);
-    if (body === undefined) throw tooLarge(jsonBytes);
-    return validate(schema, parseJsonBody(body, jsonDepth), invalidInput);
+    const sent = call.read(jsonBytes, checkDeclaredLength(call, jsonBytes));
+    if (codings.length === 0) return sent.then(parse);
+    return sent.then((body) => body && collect(decode([body], codings, jsonBytes), jsonBytes)).then(parse);
   };
 }
 

@@ -1,6 +1,6 @@
 import type { XRPCBodyParam } from '@atcute/lexicons/validations';
 
-import type { Promisable } from '../handler-types.ts';
+import type { Promisable } from '../promisable.ts';
 import { validate } from '../validate.ts';
 import { editHeaders } from './headers.ts';
 import { mediaTypeMatcher } from './media-type.ts';

@@ -48,14 +48,14 @@ function compileField(name: string, schema: FieldSchema, repeats = false): Field
 
 export function compileParams(schema: ObjectSchema | null): ParamsReader {
   if (schema === null) return () => ({});
-  const fields = new Map(
-    Object.entries(schema.shape).map(([name, field]) => [name, compileField(name, field)]),
-  );
+  // A method has few params, and comparing a name with each is faster than hashing it.
+  const fields = Object.entries(schema.shape).map(([name, field]) => compileField(name, field));
+  const named = (key: string) => fields.find(({ name }) => name === key);
 
   const findField = (key: string): Field | undefined => {
-    const field = fields.get(key);
+    const field = named(key);
     if (field !== undefined || !key.endsWith(']')) return field;
-    const list = fields.get(key.replace(BRACKETS, ''));
+    const list = named(key.replace(BRACKETS, ''));
     return list?.repeats ? list : undefined;
   };
 

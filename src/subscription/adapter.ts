@@ -1,4 +1,4 @@
-import type { Promisable } from '../handler-types.ts';
+import type { Promisable } from '../promisable.ts';
 
 /** Text for `xrpc.v1.json`, bytes for the other subprotocols. */
 export type Frame = Uint8Array | string;

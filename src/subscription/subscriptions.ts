@@ -1,6 +1,7 @@
 import { platform } from '#platform';
 
 import type { Call } from '../call.ts';
+import { authContext, handlerContext } from '../context.ts';
 import { NotEnoughResourcesError } from '../errors.ts';
 import { type ErrorObserver, isBug, report } from '../failure.ts';
 import { applyRateLimits, type RateLimit } from '../rate-limit.ts';
@@ -49,7 +50,8 @@ export class Subscriptions {
     const encoder = encoders.get(protocol ?? defaultProtocol)!;
 
     // Bun and Deno forget a request's details at the upgrade, unless they have been read by then.
-    void [...call.request.headers, call.connection];
+    if (!call.upgradeOwner.holdsSocket) void [...call.request.headers];
+    void call.connection;
 
     call.upgradeOwner.pendingUpgrade = {
       adapter,
@@ -76,14 +78,9 @@ export class Subscriptions {
       signal.addEventListener('abort', () => this.#open--, { once: true });
       for (const listener of call.socketListeners ?? []) listener(signal);
 
-      const base = {
-        request: call.request,
-        connection: call.connection,
-        signal,
-        params: route.readParams(call.query),
-      };
-      const credentials = route.auth && (await route.auth({ ...base, nsid: route.schema.nsid }));
-      const context = { ...base, credentials };
+      const params = route.readParams(call.query);
+      const credentials = route.auth && (await route.auth(authContext(call, params, signal)));
+      const context = handlerContext(call, params, credentials, undefined, signal);
       await applyRateLimits(route.rateLimits.filter(looksAtCall), call, context);
       if (signal.aborted) return;
 

@@ -69,3 +69,14 @@ test('keys that are off the curve do the WebAssembly back end no harm', async ()
   const check = importKey(parseDidKey(await keypair.exportPublicKey('did')));
   expect(check(await keypair.sign(Buffer.from('a')), 'a')).toBe(true);
 });
+
+test('p256 signatures whose numbers start with a zero byte pass', async () => {
+  const { keypair } = await createTestIdentity({ curve: 'p256' });
+  const check = importP256(parseDidKey(await keypair.exportPublicKey('did')));
+  for (const at of [0, 32]) {
+    let signature;
+    do signature = await keypair.sign(Buffer.from('a'));
+    while (signature[at] !== 0);
+    expect(check(signature, 'a')).toBe(true);
+  }
+});

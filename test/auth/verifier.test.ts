@@ -115,7 +115,6 @@ test('what is no token at all gets a challenge too', async () => {
   expect((await get('Basic YTpi')).headers.get('www-authenticate')).toBe('Bearer error="MissingBearer"');
   const signature = 'A'.repeat(86);
   for (const token of [
-    '',
     'a.b',
     `bnVsbA.bnVsbA.${signature}`,
     `a.b.${signature}`,

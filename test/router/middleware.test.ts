@@ -17,7 +17,10 @@ describe.each([
 
   test('middlewares nest in order, whichever kind they are and whenever they were added', async () => {
     const order = [];
-    const around = (name, next) => (order.push(`>${name}`), next().finally(() => order.push(`<${name}`)));
+    const around = (name, next) => (
+      order.push(`>${name}`),
+      Promise.resolve(next()).finally(() => order.push(`<${name}`))
+    );
     const ordinary = (name) => (request, next) => around(name, () => next(request));
     const light = (name) => lightMiddleware((_call, next) => around(name, next));
     await send(

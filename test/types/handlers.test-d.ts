@@ -1,6 +1,13 @@
 import { ComAtprotoRepoUploadBlob, ComAtprotoServerDeleteSession } from '@atcute/atproto';
 import { expectTypeOf, test } from 'vitest';
-import { createXrpcHandler, json, type QueryConfig, type QueryHandler, XRPCRouter } from 'xrpc-router';
+import {
+  createXrpcHandler,
+  json,
+  type ProcedureHandler,
+  type QueryConfig,
+  type QueryHandler,
+  XRPCRouter,
+} from 'xrpc-router';
 
 import { ComExampleCreateNote, ComExampleGreet } from '../../lexicons/generated/index.ts';
 
@@ -86,6 +93,10 @@ test('a handler that is typed on its own can be registered, and called by a test
   const handler: QueryHandler<ComExampleGreet.mainSchema> = ({ params }) => json({ message: params.name });
   const config: QueryConfig<ComExampleGreet.mainSchema> = { handler };
   router.addQuery(ComExampleGreet, config).addQuery(ComExampleGreet, { auth: () => 1, handler });
+  const store: ProcedureHandler<ComExampleCreateNote.mainSchema> = ({ input }) =>
+    json({ id: 1, text: input.text });
+  router.addProcedure(ComExampleCreateNote, { handler: store });
+  createXrpcHandler({ lxm: ComExampleCreateNote, handler: store });
   const request = new Request('http://localhost');
   expectTypeOf(config.handler).toBeCallableWith({
     request,

@@ -1,6 +1,6 @@
 import { ok } from '@atcute/client';
 import { expectTypeOf, test } from 'vitest';
-import { XRPCRouter } from 'xrpc-router';
+import { type SubscriptionConfig, type SubscriptionHandler, XRPCRouter } from 'xrpc-router';
 import { createTestClient } from 'xrpc-router/testing';
 
 import { ComExampleCountdown } from '../../lexicons/generated/index.ts';
@@ -55,4 +55,12 @@ test('credentials come from a hook that reads its context', () => {
       yield { $type: 'com.example.countdown#tick', remaining: 1 };
     },
   });
+});
+
+test('a handler that is typed on its own can be registered', () => {
+  const handler: SubscriptionHandler<ComExampleCountdown.mainSchema> = async function* () {};
+  const config: SubscriptionConfig<ComExampleCountdown.mainSchema> = { handler };
+  expectTypeOf(
+    router.addSubscription(ComExampleCountdown, { handler }).addSubscription(ComExampleCountdown, config),
+  ).toEqualTypeOf(router);
 });

@@ -54,6 +54,19 @@ export function loadWasmK256(): KeyImporter | undefined {
   };
 }
 
+/** A DER integer has no leading zeros, but for one that keeps it from reading as negative. */
+function derInteger(bytes: Uint8Array): number[] {
+  const first = bytes.findIndex((byte) => byte !== 0);
+  const digits = bytes.subarray(first === -1 ? -1 : first);
+  return digits[0]! < 0x80 ? [0x02, digits.length, ...digits] : [0x02, digits.length + 1, 0, ...digits];
+}
+
+/** node:crypto can take `r || s` as it is, but its own conversion adds half as much again to a check. */
+function toDer(signature: Uint8Array): Buffer {
+  const [r, s] = [derInteger(signature.subarray(0, 32)), derInteger(signature.subarray(32))];
+  return Buffer.from([0x30, r.length + s.length].concat(r, s));
+}
+
 export const importP256: KeyImporter = ({ publicKeyBytes }) => {
   const point = ECDH.convertKey(publicKeyBytes, 'prime256v1', undefined, undefined, 'uncompressed') as Buffer;
   const jwk = {
@@ -62,14 +75,9 @@ export const importP256: KeyImporter = ({ publicKeyBytes }) => {
     x: point.toString('base64url', 1, 33),
     y: point.toString('base64url', 33),
   };
-  const key = { key: createPublicKey({ key: jwk, format: 'jwk' }), dsaEncoding: 'ieee-p1363' } as const;
-  return (signature, data) => {
-    try {
-      return verify('sha256', Buffer.from(data), key, signature);
-    } catch {
-      return false;
-    }
-  };
+  const key = createPublicKey({ key: jwk, format: 'jwk' });
+  return (signature, data) =>
+    signature.length === 64 && verify('sha256', Buffer.from(data), key, toDer(signature));
 };
 
 let importK256: KeyImporter | undefined;

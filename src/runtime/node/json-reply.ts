@@ -3,23 +3,37 @@ import type { ReplyHeaders } from '../../http/headers.ts';
 
 /** Reply headers in the form that `writeHead` takes. */
 export class PlainHeaders implements ReplyHeaders {
-  readonly record: Record<string, string> = { 'content-type': 'application/json' };
+  readonly #names = ['content-type'];
+  /** Each name, and then its value. */
+  readonly list: string[] = ['content-type', 'application/json'];
 
   get(name: string): string | null {
-    const value = this.record[name.toLowerCase()];
-    return typeof value === 'string' ? value : null;
+    const index = this.#names.indexOf(name.toLowerCase());
+    return index === -1 ? null : this.list[index * 2 + 1]!;
   }
 
   set(name: string, value: string): void {
-    this.record[name.toLowerCase()] = safeHeaderValue(value);
+    name = name.toLowerCase();
+    this.delete(name);
+    this.#names.push(name);
+    this.list.push(name, safeHeaderValue(value));
   }
 
   delete(name: string): void {
-    delete this.record[name.toLowerCase()];
+    const index = this.#names.indexOf(name.toLowerCase());
+    if (index === -1) return;
+    this.#names.splice(index, 1);
+    this.list.splice(index * 2, 2);
   }
 
   keys(): string[] {
-    return Object.keys(this.record);
+    return this.#names.slice();
+  }
+
+  toNative(): Headers {
+    const headers = new Headers();
+    for (let at = 0; at < this.list.length; at += 2) headers.set(this.list[at]!, this.list[at + 1]!);
+    return headers;
   }
 }
 
@@ -51,7 +65,7 @@ export class JsonReply {
     if (text === undefined || !isPlain || init?.statusText) return Response.json(data, init);
 
     const fields = init?.headers ? new Headers(init.headers) : new PlainHeaders();
-    if (fields.get('content-type') === null) fields.set('content-type', 'application/json');
+    if (init?.headers && fields.get('content-type') === null) fields.set('content-type', 'application/json');
     return new JsonReply(text, status, fields) as unknown as Response;
   }
 
@@ -69,7 +83,7 @@ export class JsonReply {
   }
 
   get headers(): Headers {
-    if (this.#fields instanceof PlainHeaders) this.#fields = new Headers(this.#fields.record);
+    if (this.#fields instanceof PlainHeaders) this.#fields = this.#fields.toNative();
     return this.#fields;
   }
 
@@ -91,8 +105,7 @@ export class JsonReply {
   }
 
   toNative(): Response {
-    const headers = this.#fields instanceof PlainHeaders ? this.#fields.record : this.#fields;
-    return new Response(this.#native?.body ?? this.#text, { status: this.#status, headers });
+    return new Response(this.#native?.body ?? this.#text, { status: this.#status, headers: this.headers });
   }
 
   static {

@@ -3,8 +3,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import { enter, type Entry, entryOf } from '../../entry.ts';
 import { InternalServerError, type XRPCError } from '../../errors.ts';
 import { isBug, replyToFailure, report } from '../../failure.ts';
-import type { Promisable } from '../../handler-types.ts';
 import { adoptResponse, discardBody } from '../../http/response.ts';
+import { after, attempt, type Promisable } from '../../promisable.ts';
 import { badRequest } from '../../refusal.ts';
 import { XRPC_PREFIX } from '../../route-table.ts';
 import { NodeCall } from './node-call.ts';
@@ -43,22 +43,24 @@ function messageFault({ method, headers, httpVersionMinor }: IncomingMessage): X
   return undefined;
 }
 
-/** Runs a call and gives its reply to `deliver`. Never rejects. */
-export async function respond(
+function failToSend(error: unknown, call: NodeCall): void {
+  if (isBug(error) && !call.disconnected) call.entry?.report(error, call);
+  // With the head gone, only a broken connection can tell the client that the body is incomplete.
+  if (call.outgoing.headersSent) call.outgoing.destroy();
+  else void send(call, new InternalServerError().toResponse());
+}
+
+/** Runs a call and gives its reply to `deliver`. Never throws. */
+export function respond(
   entry: Entry,
   call: NodeCall,
-  deliver: (call: NodeCall, response: Response) => void | Promise<void> = send,
-): Promise<void> {
-  try {
-    const response = messageFault(call.incoming)?.toResponse() ?? (await enter(entry, call));
-    const sending = deliver(call, response);
-    if (sending) await sending;
-  } catch (error) {
-    if (isBug(error) && !call.disconnected) entry.report(error, call);
-    // With the head gone, only a broken connection can tell the client that the body is incomplete.
-    if (call.outgoing.headersSent) call.outgoing.destroy();
-    else void send(call, new InternalServerError().toResponse());
-  }
+  deliver: (call: NodeCall, response: Response) => Promisable<void> = send,
+): void {
+  const run = () =>
+    after(messageFault(call.incoming)?.toResponse() ?? enter(entry, call), (response) =>
+      deliver(call, response),
+    );
+  void attempt(call, run, () => {}, failToSend);
 }
 
 /** Express and Connect take their mount path off `url`, and keep the whole in `originalUrl`. */
@@ -74,9 +76,9 @@ export function toRequestListener(target: Servable): RequestListener {
   const entry = entryFor(target);
   return (incoming, outgoing, next) => {
     const call = new NodeCall(incoming, outgoing, targetOf(incoming));
-    if (next === undefined || call.path.startsWith(XRPC_PREFIX)) return void respond(entry, call);
+    if (next === undefined || call.path.startsWith(XRPC_PREFIX)) return respond(entry, call);
 
-    void respond(entry, call, (_call, response) => {
+    respond(entry, call, (_call, response) => {
       if (response.status !== 404) return send(call, response);
       discardBody(response);
       next();

@@ -15,6 +15,12 @@ function closeWithSocket({ socket }: IncomingMessage, outgoing: ServerResponse):
 
 /** Without those about this one connection, which Node's `fetch` refuses to send. */
 function portableHeaders({ headers }: IncomingMessage): Record<string, string> {
+  const isPlain =
+    (headers.connection ?? 'keep-alive') === 'keep-alive' &&
+    !headers['transfer-encoding'] &&
+    !headers['keep-alive'] &&
+    !headers.expect;
+  if (isPlain) return headers as Record<string, string>;
   const { 'transfer-encoding': _framing, 'keep-alive': _keepAlive, expect: _expect, ...portable } = headers;
   if (portable.upgrade === undefined) delete portable.connection;
   return portable as Record<string, string>;
@@ -23,6 +29,7 @@ function portableHeaders({ headers }: IncomingMessage): Record<string, string> {
 /** A call that reads Node's own objects, and builds a `Request` only if user code asks for one. */
 export class NodeCall extends Call {
   readonly framed = true;
+  readonly hasSoundHost = false;
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   /** Whether the client is holding its body back until it is told `100 Continue`. */

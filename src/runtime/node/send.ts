@@ -25,30 +25,40 @@ function isUploading(call: NodeCall): boolean {
   return !call.incoming.complete && call.hasBody && !call.awaitsContinue;
 }
 
+/** `Headers` takes control characters that Node refuses to send. */
+const UNSENDABLE = /[^\t -~\x80-\xff]/;
+
 function toOutgoing(headers: Headers): OutgoingHttpHeaders {
-  const record: OutgoingHttpHeaders = Object.fromEntries(headers);
-  if ('set-cookie' in record) record['set-cookie'] = headers.getSetCookie();
+  const record: OutgoingHttpHeaders = {};
+  for (const [name, given] of headers) {
+    const value = UNSENDABLE.test(given) ? safeHeaderValue(given) : given;
+    record[name] = name === 'set-cookie' ? [...(record['set-cookie'] ?? []), value] : value;
+  }
   return record;
 }
 
 function sendText(call: NodeCall, { status, fields }: JsonReply, text: string): void {
   const { outgoing } = call;
-  const headers = fields instanceof PlainHeaders ? fields.record : toOutgoing(fields);
-  headers['content-length'] = String(Buffer.byteLength(text));
-  outgoing.writeHead(status, headers);
+  const length = Buffer.byteLength(text);
+  fields.delete('content-length');
+  if (fields instanceof PlainHeaders)
+    outgoing.writeHead(status, [...fields.list, 'content-length', String(length)]);
+  else outgoing.writeHead(status, Object.assign(toOutgoing(fields), { 'content-length': length }));
+
+  // ASCII is the same in both, and Latin-1 is copied where UTF-8 would be encoded.
+  const encoding = length === text.length ? 'latin1' : 'utf8';
   call.abandonBody();
   if (isUploading(call)) {
-    outgoing.write(text);
+    outgoing.write(text, encoding);
     drainUpload(call, () => outgoing.end());
   } else {
-    outgoing.end(text);
+    outgoing.end(text, encoding);
   }
 }
 
-/** `Headers` takes control characters that Node refuses to send. */
 function withSendableHeaders(response: Response): Response {
   const pairs = [...response.headers];
-  if (!pairs.some(([, value]) => /[^\t -~\x80-\xff]/.test(value))) return response;
+  if (!pairs.some(([, value]) => UNSENDABLE.test(value))) return response;
   const headers = pairs.map(([name, value]): [string, string] => [name, safeHeaderValue(value)]);
   return new Response(response.body, { status: response.status, statusText: response.statusText, headers });
 }
@@ -70,8 +80,7 @@ async function sendStream(call: NodeCall, response: Response): Promise<void> {
 
 /** Writes a reply: in one write if `json()` made it, and with backpressure if it is a stream. */
 export function send(call: NodeCall, response: Response): void | Promise<void> {
-  if (!(JsonReply.of(response)?.fields instanceof PlainHeaders)) response = withSendableHeaders(response);
   const reply = JsonReply.of(response);
   const text = reply?.unreadText;
-  return text === undefined ? sendStream(call, response) : sendText(call, reply!, text);
+  return text === undefined ? sendStream(call, withSendableHeaders(response)) : sendText(call, reply!, text);
 }

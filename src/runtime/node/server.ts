@@ -54,7 +54,7 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
     call.awaitsContinue = awaitsContinue;
     sockets.set(incoming.socket, outgoing);
     if (terminating) outgoing.setHeader('connection', 'close');
-    void respond(entry, call);
+    respond(entry, call);
   };
 
   // The listener refuses a missing Host itself, in JSON.

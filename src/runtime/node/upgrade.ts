@@ -119,7 +119,7 @@ export class Upgrades {
     const call = new NodeCall(incoming, outgoing);
     call.holdsSocket = true;
 
-    void respond(entry, call, (_call, response) => {
+    respond(entry, call, (_call, response) => {
       const upgrade = agreedUpgrade(call, response);
       if (upgrade) {
         stream.off('end', hangUp);
