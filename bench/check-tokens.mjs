@@ -16,8 +16,9 @@ const requests = readFileSync(process.argv[3], 'utf8')
 async function rateOver(ms) {
   const start = performance.now();
   let count = 0;
-  for (; performance.now() - start < ms && requests.length > 0; count++)
+  for (; performance.now() - start < ms && requests.length > 0; count++) {
     await verifier.verifyRequest(requests.pop(), { lxm: QUERY });
+  }
   return (count * 1000) / (performance.now() - start);
 }
 

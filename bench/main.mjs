@@ -44,8 +44,9 @@ const { values, positionals } = parseArgs({
   allowPositionals: true,
 });
 const unknown = positionals.find((name) => !(name in sections));
-if (unknown)
+if (unknown) {
   throw new Error(`there is no section ${unknown}: choose from ${Object.keys(sections).join(', ')}`);
+}
 
 execFileSync('taskset', ['-a', '-p', '-c', '1', String(process.pid)]);
 const page = join(here, '../docs/performance.md');
@@ -56,11 +57,13 @@ for (const name of positionals.length > 0 ? positionals : Object.keys(sections))
   console.log(`\n## ${name}\n\n${text}`);
   if (chart) charts.push(chart);
   const marked = new RegExp(`(<!-- ${name} -->)[^]*?(<!-- /${name} -->)`);
-  if (values.write)
+  if (values.write) {
     writeFileSync(
       page,
       readFileSync(page, 'utf8').replace(marked, (_, open, close) => `${open}\n\n${text}\n\n${close}`),
     );
+  }
 }
-if (values.write && charts.length === 3)
+if (values.write && charts.length === 3) {
   writeFileSync(join(here, '../docs/performance.svg'), drawChart(charts));
+}

@@ -20,9 +20,10 @@ export async function makeTokens(curve, count) {
     };
   }
   const tokens = [];
-  while (tokens.length < count)
+  while (tokens.length < count) {
     tokens.push(
       await createServiceJwt({ keypair, issuer: ISSUER, audience: AUDIENCE, lxm: QUERY, expiresIn: 300 }),
     );
+  }
   return { key, tokens };
 }

@@ -63,11 +63,13 @@ function fragmentsOf(did: string, entries: readonly { id: string }[]): string[] 
 
 function checkService(id: string, type: string, endpoint: string, ownOrigin: string): Required<DidService> {
   const expectedType = SERVICE_TYPES.get(id);
-  if (expectedType !== undefined && type !== expectedType)
+  if (expectedType !== undefined && type !== expectedType) {
     fail(`${id} must have the type ${expectedType}, not ${type}`);
+  }
   const expectedId = [...SERVICE_TYPES].find((pair) => pair[1] === type)?.[0];
-  if (expectedId !== undefined && id !== expectedId)
+  if (expectedId !== undefined && id !== expectedId) {
     fail(`a ${type} must have the id ${expectedId}, not ${id}`);
+  }
 
   const url = URL.canParse(endpoint) ? new URL(endpoint) : undefined;
   const allowsHttp = ownOrigin.startsWith('http:');

@@ -54,6 +54,11 @@ export abstract class Call {
     return this.route?.schema.nsid;
   }
 
+  /** The `Host` header. */
+  get host(): string | null {
+    return this.header('host');
+  }
+
   get connection(): Connection {
     // A server that listens on IPv6 sees an IPv4 client as `::ffff:192.0.2.1`.
     return (this.#connection ??= { remoteAddr: this.remoteAddress()?.replace(/^::ffff:(?=\d+\.)/, '') });
@@ -82,8 +87,6 @@ export abstract class Call {
   abstract readonly disconnected: boolean;
   /** Whether a server parsed this request, so that its body cannot be longer than its `Content-Length`. */
   abstract readonly framed: boolean;
-  /** Whether the runtime has checked the `Host` header already. */
-  abstract readonly hasSoundHost: boolean;
 
   /** `name` is in lower case. */
   abstract header(name: string): string | null;

@@ -14,14 +14,16 @@ function bytesFault(value: object): string | undefined {
 function objectFault(value: object): string | undefined {
   const { $type } = value as { $type?: unknown };
   if ('$bytes' in value) return bytesFault(value);
-  if ('$link' in value)
+  if ('$link' in value) {
     return isCidLink(value) ? undefined : 'a link must be { $link: <CID> } and nothing else';
+  }
   if ($type === 'blob') {
     const isWhole = isBlob(value) && value.mimeType !== '' && value.size >= 0;
     return isWhole ? undefined : 'a blob must have a ref, a mimeType and a size, and nothing else';
   }
-  if ($type !== undefined && (typeof $type !== 'string' || $type === ''))
+  if ($type !== undefined && (typeof $type !== 'string' || $type === '')) {
     return '$type must be a string that is not empty';
+  }
   return isPlain(value) ? undefined : 'it is not plain data';
 }
 
@@ -30,8 +32,9 @@ function isPlain(value: object): boolean {
 }
 
 function ownFault(value: unknown): string | undefined {
-  if (typeof value === 'number')
+  if (typeof value === 'number') {
     return Number.isSafeInteger(value) ? undefined : 'a number must be an integer, at most 2^53 - 1 in size';
+  }
   if (typeof value === 'string') return value.isWellFormed() ? undefined : 'a string must be valid Unicode';
   if (value === null || typeof value === 'boolean' || Array.isArray(value)) return undefined;
   return typeof value === 'object' ? objectFault(value) : 'it is not plain data';

@@ -8,13 +8,6 @@ import { withoutBody } from './http/response.ts';
 import type { Promisable } from './promisable.ts';
 import { agreedUpgrade, upgradeWith } from './subscription/upgrade.ts';
 
-/** Cuts the origin off a URL. Bun gives a bare path when the `Host` header is missing or unusable. */
-function targetOf(url: string): string {
-  if (url.startsWith('/')) return url;
-  const slash = url.indexOf('/', url.indexOf('//') + 2);
-  return slash === -1 ? '' : url.slice(slash);
-}
-
 function failBody(cause: unknown): never {
   throw brokenBody(cause);
 }
@@ -24,7 +17,7 @@ export class FetchCall extends Call {
   /** The last argument that the runtime gave to `fetch`. */
   readonly #runtimeInfo: unknown;
   readonly framed: boolean;
-  readonly hasSoundHost: boolean;
+  readonly #urlHost: string | undefined;
   /** The call that this one continues. It knows the client. */
   readonly #outer: Call | undefined;
   readonly #original: Request;
@@ -37,8 +30,12 @@ export class FetchCall extends Call {
 
   constructor(request: Request, runtimeInfo: unknown, outer?: Call) {
     const { url } = request;
-    super(request.method, targetOf(url));
-    this.hasSoundHost = platform.checksHost === true && !url.startsWith('/');
+    // Bun gives a bare path when the `Host` header is missing or could reach into the path.
+    const hostStart = url.startsWith('/') ? 0 : url.indexOf('//') + 2;
+    const pathStart = url.indexOf('/', hostStart);
+    super(request.method, pathStart === -1 ? '' : url.slice(pathStart));
+    this.#urlHost = platform.keepsHostApart && hostStart > 0 ? url.slice(hostStart, pathStart) : undefined;
+
     const owner = runtimeInfo === undefined ? callsByRequest.get(request) : undefined;
     this.#original = request;
     this.#outer = outer ?? owner;
@@ -52,6 +49,10 @@ export class FetchCall extends Call {
 
   header(name: string): string | null {
     return this.#original.headers.get(name);
+  }
+
+  override get host(): string | null {
+    return this.#urlHost ?? super.host;
   }
 
   get signal(): AbortSignal {
@@ -82,10 +83,10 @@ export class FetchCall extends Call {
   finish(reply: Response): Promisable<Response> {
     this.#replied = true;
     const upgrade = agreedUpgrade(this, reply);
-    if (upgrade)
-      return upgradeWith(upgrade, this.#original, this.#runtimeInfo).catch((error: unknown) =>
-        this.entry!.fail(error, this).then(platform.toNative),
-      );
+    if (upgrade) {
+      const fail = (error: unknown) => this.entry!.fail(error, this).then(platform.toNative);
+      return upgradeWith(upgrade, this.#original, this.#runtimeInfo).catch(fail);
+    }
     if (this.method === 'HEAD') return withoutBody(reply);
     const response = platform.toNative(reply);
     if (response.status >= 400 && this.framed && !this.#wasReadWhole) {

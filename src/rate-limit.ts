@@ -50,14 +50,16 @@ const STORE_TIMEOUT_MS = 1000;
 export function checkRateLimits<TContext>(option: RateLimits<TContext> = []): RateLimit<TContext>[] {
   const limits = [option].flat();
   for (const limit of limits) {
-    if (typeof limit.limiter?.consume !== 'function')
+    if (typeof limit.limiter?.consume !== 'function') {
       throw new TypeError('a rate limit needs a limiter from rate-limiter-flexible');
+    }
     if ('client' in limit.limiter && limit.whenDown !== 'allow' && limit.whenDown !== 'refuse') {
       throw new TypeError("a rate limit on a shared store needs whenDown: 'allow' or 'refuse'");
     }
     const bits = limit.ipv6PrefixBits ?? 64;
-    if (!Number.isInteger(bits) || bits < 0 || bits > 128)
+    if (!Number.isInteger(bits) || bits < 0 || bits > 128) {
       throw new RangeError('ipv6PrefixBits must be from 0 to 128');
+    }
   }
   return limits;
 }
@@ -78,8 +80,9 @@ async function consume<TContext>(
   if (limit.bypass && (await limit.bypass(context))) return undefined;
   const key = limit.key?.(context) ?? clientKey(call.connection, limit.ipv6PrefixBits);
   const points = typeof cost === 'function' ? cost(context) : cost;
-  if (!Number.isInteger(points) || points < 0)
+  if (!Number.isInteger(points) || points < 0) {
     throw new RangeError(`a rate limit's cost must be a whole number, not ${points}`);
+  }
 
   const standing = ({ remainingPoints, msBeforeNext }: Usage, isOver: boolean) => ({
     limiter,

@@ -11,11 +11,11 @@ import { authContext, handlerContext } from './context.ts';
 import { type Entry, fetchHandlerFor } from './entry.ts';
 import { replyToFailure, report } from './failure.ts';
 import type {
+  InferredSubscriptionConfig,
   Lexicon,
   MethodSchema,
   ProcedureConfig,
   QueryConfig,
-  InferredSubscriptionConfig,
 } from './handler-types.ts';
 import { adoptResponse } from './http/response.ts';
 import { DEFAULT_LIMITS, type Limits, withBounds } from './limits.ts';
@@ -143,8 +143,9 @@ export class XRPCRouter {
 /** Auth and then rate limits. Gives the credentials. */
 async function admit(call: Call, route: HttpRoute, params: unknown): Promise<unknown> {
   const credentials = await route.auth?.(authContext(call, params));
-  if (route.rateLimits.length > 0)
+  if (route.rateLimits.length > 0) {
     await applyRateLimits(route.rateLimits, call, handlerContext(call, params, credentials));
+  }
   return credentials;
 }
 

@@ -67,8 +67,9 @@ function idleKilobytes(spec, count) {
 export function fanOut() {
   return withServers(specs, async (servers) => {
     const frames = await Promise.all(servers.map(firstFrame));
-    for (const frame of frames)
+    for (const frame of frames) {
       assert.equal(frame.message, frames[0].message, 'the servers send different frames');
+    }
 
     const rate = async (server) => 300_000 / (await deliver(server, 100, { events: 3000 }));
     await interleave(servers, rate, 1);

@@ -62,13 +62,14 @@ export async function tokenChecks() {
       };
       return interleave(contenders, measure, Math.ceil(ROUNDS / 2));
     });
-    for (const [name, rates] of samples)
+    for (const [name, rates] of samples) {
       rows.push([
         curve,
         name,
         whole(median(rates)),
         spread(ratios(rates, samples.get('@atcute/xrpc-server'))),
       ]);
+    }
   }
   return { text: table(['Curve', 'Verifier', 'Checks/s', '× peer'], rows) };
 }

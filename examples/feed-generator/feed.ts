@@ -22,8 +22,9 @@ export function parsePosts(text: string): ResourceUri[] {
   for (const [index, raw] of text.split(/\r\n?|\n/).entries()) {
     const line = raw.trim();
     if (line === '' || line.startsWith('#')) continue;
-    if (!isResourceUri(line))
+    if (!isResourceUri(line)) {
       throw new Error(`line ${index + 1} of the posts file is not an at:// URI in UTF-8`);
+    }
     posts.add(line);
   }
   return [...posts];

@@ -23,8 +23,9 @@ const router = await createLabeler({
   proxies: TRUSTED_PROXIES?.split(',') ?? [],
 });
 const server = await serve(router, { port, host: HOST });
-for (const signal of ['SIGINT', 'SIGTERM'])
+for (const signal of ['SIGINT', 'SIGTERM']) {
   process.once(signal, () => void server.terminate().then(storage.close));
+}
 
 console.log(`Labeling as ${did} on ${server.url}. Try:
 

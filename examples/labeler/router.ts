@@ -78,14 +78,16 @@ export async function createLabeler({
 
   router.addQuery(ComAtprotoLabelQueryLabels, {
     async handler({ params: { uriPatterns, sources, limit, cursor = '0' } }) {
-      if (!/^\d+$/.test(cursor))
+      if (!/^\d+$/.test(cursor)) {
         throw new InvalidRequestError({ message: 'cursor must be one that this service returned' });
+      }
       if (sources && !sources.includes(did)) return json({ labels: [] });
 
       const page = [];
       for (const entry of (await index.current()).values()) {
-        if (entry.seq > Number(cursor) && uriPatterns.some((pattern) => matches(pattern, entry.label.uri)))
+        if (entry.seq > Number(cursor) && uriPatterns.some((pattern) => matches(pattern, entry.label.uri))) {
           page.push(entry);
+        }
         if (page.length === limit) break;
       }
       return json({ labels: page.map(({ label }) => label), cursor: page[limit - 1]?.seq.toString() });

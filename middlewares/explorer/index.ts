@@ -46,8 +46,9 @@ export function explorer(router: XRPCRouter, options: ExplorerOptions = {}): Fet
   // Made on demand, since methods may be added after this middleware. None is ever removed.
   let document: OpenApiDocument | undefined;
   const describe = () => {
-    if (!document || Object.keys(document.paths).length !== router.methods.length)
+    if (!document || Object.keys(document.paths).length !== router.methods.length) {
       document = toOpenApi(router, { info, lexicons });
+    }
     return document;
   };
 

@@ -82,8 +82,9 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
   } = options;
   const secret = [...requestHeaders, ...responseHeaders].find((name) => NEVER_PASSED.test(name));
   if (secret !== undefined) throw new TypeError(`proxy: the ${secret} header is never passed on`);
-  if (!(timeoutSeconds > 0 && bodyBytes >= 0))
+  if (!(timeoutSeconds > 0 && bodyBytes >= 0)) {
     throw new RangeError('proxy: timeoutSeconds and bodyBytes must be positive numbers');
+  }
 
   const tooLarge = () =>
     new PayloadTooLargeError({ message: `the body is larger than the limit of ${bodyBytes} bytes` });
@@ -103,12 +104,14 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
     // A stranger's content is about to be served from this origin.
     headers.set('content-security-policy', "default-src 'none'; sandbox");
     headers.set('x-content-type-options', 'nosniff');
-    if (upstream.ok || status === 304)
+    if (upstream.ok || status === 304) {
       return new Response(upstream.body && blamingUpstream(upstream.body), { status, headers });
+    }
 
     const error = await xrpcErrorOf(upstream);
-    if (error === undefined)
+    if (error === undefined) {
       throw new UpstreamFailureError({ message: `${url.host} answered ${status} with no XRPC error` });
+    }
     headers.set('content-type', 'application/json');
     return new Response(error, { status, headers });
   };
@@ -123,11 +126,12 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
     const restartClock = () => {
       clearTimeout(timer);
       const message = `${url.host} gave no answer in ${timeoutSeconds} s`;
-      if (isWaiting)
+      if (isWaiting) {
         timer = setTimeout(
           () => failure.abort(new UpstreamTimeoutError({ message })),
           Math.min(timeoutSeconds * 1000, 2 ** 31 - 1),
         );
+      }
     };
     const watchUpload = (size: number) => {
       if (size > bodyBytes) failure.abort(tooLarge());

@@ -67,8 +67,9 @@ async function findEndpoint(
 /** Forwards calls that carry `atproto-proxy`, as the caller's account. A method of the router's own stays local. */
 export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): FetchMiddleware {
   const { auth, signer, allow } = options;
-  if (typeof auth !== 'function' || typeof signer !== 'function')
+  if (typeof auth !== 'function' || typeof signer !== 'function') {
     throw new TypeError('proxy needs auth and signer functions');
+  }
   const resolver = options.resolver ?? createDidResolver();
   const forward = createForwarder(resolver.fetch ?? createDidResolver().fetch, options);
 
@@ -95,8 +96,9 @@ export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): FetchM
       ...target,
       credentials: await auth({ ...target, request, connection, signal, params: {} }),
     };
-    if (allow && !(await allow(call)))
+    if (allow && !(await allow(call))) {
       throw new ForbiddenError({ message: `${nsid} may not be proxied to ${audience}` });
+    }
 
     const endpoint = await findEndpoint(resolver, did, id, signal);
     const identity = await signer(call);

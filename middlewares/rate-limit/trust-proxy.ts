@@ -23,8 +23,9 @@ function proxyTest(
   proxies: readonly string[] | number,
 ): (address: Address | undefined, hop: number) => boolean {
   if (Number.isInteger(proxies)) return (_address, hop) => hop < (proxies as number);
-  if (!Array.isArray(proxies))
+  if (!Array.isArray(proxies)) {
     throw new TypeError('trustProxy needs a list of addresses and ranges, or a number of proxies');
+  }
   const ranges = proxies.map(parseRange);
   return (address) => ranges.some((range) => address?.kind() === range[0].kind() && address.match(range));
 }

@@ -35,8 +35,9 @@ export function explainLookup(error: unknown): string {
   for (let cause = error; cause instanceof Error; cause = cause.cause) {
     if (cause instanceof LookupError || cause instanceof AddressRefusedError) return cause.message;
     if (cause instanceof DocumentNotFoundError) return 'it has no document';
-    if (cause.name === 'FailedResponseError')
+    if (cause.name === 'FailedResponseError') {
       return `its server answered ${(cause as { status?: number }).status}`;
+    }
     if (cause.name === 'ImproperContentLengthError') return 'the answer is too large';
   }
   return 'its server could not be reached, or gave no usable answer';

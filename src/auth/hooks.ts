@@ -29,8 +29,9 @@ async function constantTimeMatcher(secret: string): Promise<(text: string) => Pr
 
 /** Requires HTTP Basic with the user `admin` and this token. Throws at once if the token is empty or missing. */
 export function adminAuth(token: string | undefined): AuthHook<{ admin: true }> {
-  if (typeof token !== 'string' || token.trim() === '')
+  if (typeof token !== 'string' || token.trim() === '') {
     throw new TypeError('adminAuth needs a token that is not empty');
+  }
   const expected = toBase64Pad(encoder.encode(`admin:${token}`));
   // Made on first use, because Workers allows no random values while a module loads.
   let matches: ((text: string) => Promise<boolean>) | undefined;

@@ -77,8 +77,9 @@ export class IssuerKeys {
       }
     }
 
-    if (key.alg !== alg)
+    if (key.alg !== alg) {
       return badToken('BadJwtSignature', `alg must be ${key.alg} to fit the key ${kid} of iss`);
+    }
     const isValid = await key.check(jwt.signature, jwt.signed);
     return isValid
       ? undefined

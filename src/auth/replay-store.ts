@@ -37,8 +37,9 @@ export function memoryReplayStore(options?: MemoryReplayStoreOptions): ReplaySto
 
       const key = `${iss} ${jti}`;
       if (used.has(key)) return false;
-      if (used.size >= maxEntries)
+      if (used.size >= maxEntries) {
         throw new Error(`the replay store holds its limit of ${maxEntries} live tokens`);
+      }
 
       const expiry = now + Math.ceil(ttlSeconds);
       used.add(key);

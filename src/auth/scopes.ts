@@ -66,8 +66,9 @@ function expand(scope: string, lexicons: ScopeOptions['lexicons']): string[] {
  * which an auth hook has not seen.
  */
 export function assertScope(credentials: Scoped, permissions: Permissions, options: ScopeOptions = {}): void {
-  if (typeof credentials?.scope !== 'string')
+  if (typeof credentials?.scope !== 'string') {
     throw new TypeError('the credentials must have a string named scope');
+  }
   const scopes = credentials.scope.split(' ').flatMap((scope) => expand(scope, options.lexicons));
   const granted =
     options.transition === false ? new ScopePermissions(scopes) : new ScopePermissionsTransition(scopes);

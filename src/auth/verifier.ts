@@ -49,8 +49,9 @@ export function bearerToken(authorization: string | null): string {
     });
   }
   const scheme = /^bearer +/i.exec(authorization);
-  if (scheme === null)
+  if (scheme === null) {
     throw badToken('MissingBearer', 'the Authorization header must be "Bearer" and a service token');
+  }
   return authorization.slice(scheme[0].length);
 }
 
@@ -70,8 +71,9 @@ export class ServiceJwtVerifier {
     if (acceptAudiences !== null && !Array.isArray(acceptAudiences)) {
       throw new TypeError("acceptAudiences must be a list, such as ['did:web:example.com#bsky_fg']");
     }
-    if (!Array.isArray(acceptKeyIds))
+    if (!Array.isArray(acceptKeyIds)) {
       throw new TypeError("acceptKeyIds must be a list, such as ['#atproto']");
+    }
 
     const { maxAge, clockLeeway } = withBounds({ maxAge: 300, clockLeeway: 5 }, options);
     this.didDocResolver = options.resolver ?? createDidResolver();

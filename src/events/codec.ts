@@ -21,10 +21,11 @@ export class EventCodec {
     this.#schema = schema;
     this.#maxBytes = maxBytes;
     this.#sequenced = members.filter((member) => member.shape && 'seq' in member.shape).map(typeOf);
-    if (this.#sequenced.length === 0)
+    if (this.#sequenced.length === 0) {
       throw new TypeError(
         `an EventLog needs a subscription with a seq field in a message, and ${nsid} has none`,
       );
+    }
 
     const info = {
       $type: `${nsid}#info`,
@@ -40,8 +41,9 @@ export class EventCodec {
     const { $type, seq } = entry as { $type?: string; seq?: unknown };
 
     if (seq !== undefined) throw invalid('the log assigns seq, so leave it out');
-    if (schema!.type === 'variant' && !this.#sequenced.includes($type))
+    if (schema!.type === 'variant' && !this.#sequenced.includes($type)) {
       throw invalid(`$type must be ${this.#sequenced.join(' or ')}`);
+    }
     validate(schema!, { ...entry, seq: 1 }, invalid);
 
     // What the lexicon does not name must still be data that can be read back.
@@ -49,8 +51,9 @@ export class EventCodec {
     if (fault !== undefined) throw invalid(fault);
 
     const data = encode(entry);
-    if (data.length > this.#maxBytes)
+    if (data.length > this.#maxBytes) {
       throw invalid(`the event is ${data.length} bytes, and eventBytes is ${this.#maxBytes}`);
+    }
     return data;
   }
 }

@@ -94,8 +94,9 @@ export class EventLog<TSubscription extends XRPCSubscriptionMetadata> {
   }
 
   readonly #join = (head: number): LiveTail => {
-    if (!this.#tail || this.#tail.failure)
+    if (!this.#tail || this.#tail.failure) {
       this.#tail = new LiveTail(this.#store, this.#name, this.#retain, head);
+    }
     this.#readerCounts.set(this.#tail, (this.#readerCounts.get(this.#tail) ?? 0) + 1);
     return this.#tail;
   };

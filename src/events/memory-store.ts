@@ -8,8 +8,9 @@ export interface MemoryEventStoreOptions {
 
 /** Keeps events in this process only: they are gone when it ends. Unless told otherwise it keeps 100,000. */
 export function memoryEventStore({ firstSeq = 1 }: MemoryEventStoreOptions = {}): EventStore {
-  if (!Number.isSafeInteger(firstSeq) || firstSeq < 1)
+  if (!Number.isSafeInteger(firstSeq) || firstSeq < 1) {
     throw new RangeError('firstSeq must be a positive integer');
+  }
   const logs = new Map<string, Window<StoredEvent & { time: number }>>();
   const windowOf = (log: string) => logs.get(log) ?? logs.set(log, new Window(firstSeq - 1)).get(log)!;
 

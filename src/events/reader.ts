@@ -51,11 +51,12 @@ export class LogReader implements AsyncIterableIterator<object> {
   }
 
   next(): Promise<Result> {
-    if (this.#pending)
+    if (this.#pending) {
       return this.#pending.then(
         () => this.next(),
         () => DONE,
       );
+    }
     const value = this.#takeShared();
     return value ? Promise.resolve({ done: false, value }) : (this.#pending = this.#advance());
   }

@@ -32,8 +32,9 @@ export class Window<TItem> {
 
   /** Drops the oldest item for as long as `isDue` says so. */
   dropWhile(isDue: (item: TItem) => boolean): void {
-    while (this.size > 0 && isDue(this.get(this.#oldest)!))
+    while (this.size > 0 && isDue(this.get(this.#oldest)!)) {
       this.#items[this.#oldest++ - this.#base] = undefined;
+    }
     if (this.#oldest - this.#base > this.size) {
       this.#items = this.#items.slice(this.#oldest - this.#base);
       this.#base = this.#oldest;

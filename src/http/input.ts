@@ -25,8 +25,9 @@ export function compileInput(input: XRPCBodyParam, limits: Limits): InputReader 
 }
 
 async function refuseBody(call: Call): Promise<void> {
-  if ((await call.read(0, call.header('content-length'))) === undefined)
+  if ((await call.read(0, call.header('content-length'))) === undefined) {
     throw badRequest('this method takes no input, but a body was sent');
+  }
 }
 
 function wrongType(actual: string | null, expected: readonly string[]): XRPCError {

@@ -52,7 +52,8 @@ export function compileOutput(nsid: string, output: XRPCBodyParam, validateOutpu
 function withDefaultType(response: Response, type: string): Response {
   return editHeaders(response, (headers) => {
     const given = headers.get('content-type');
-    if (given === null || (given === IMPLIED_TYPE && type !== 'text/plain'))
+    if (given === null || (given === IMPLIED_TYPE && type !== 'text/plain')) {
       headers.set('content-type', type);
+    }
   });
 }

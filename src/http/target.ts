@@ -20,7 +20,7 @@ function isUsableHost(host: string | null): boolean {
  * by joining the `Host` header and the path, so `Host: a/xrpc/com.example.admin?` would choose the method.
  */
 export function targetFault(call: Call): XRPCError | undefined {
-  if (!call.hasSoundHost && !isUsableHost(call.header('host'))) {
+  if (!isUsableHost(call.host)) {
     return badRequest('the Host header must be a host name or an address, with an optional port');
   }
   if (call.route === undefined && AMBIGUOUS_PATH.test(call.path)) {

@@ -11,8 +11,9 @@ import type { XRPCRouter } from '../router.ts';
 export function missingMethods(router: Pick<XRPCRouter, 'methods'>, schemas: object): Nsid[] {
   const methods = [schemas, ...Object.values(schemas)].map(unwrapSchema).filter(isMethodSchema);
   // An empty answer would read as "all implemented".
-  if (methods.length === 0)
+  if (methods.length === 0) {
     throw new TypeError('missingMethods was given no schema of a query, procedure or subscription');
+  }
 
   const served = new Set(router.methods.map(({ nsid }) => normalizeNsid(nsid)));
   return [...new Set(methods.map(({ nsid }) => nsid))]

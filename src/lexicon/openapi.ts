@@ -54,8 +54,9 @@ function contentOf(
   prose: Prose | undefined,
   schemas: SchemaConverter,
 ): JsonSchema {
-  if (body.type === 'lex')
+  if (body.type === 'lex') {
     return { 'application/json': { schema: schemas.convert(body.schema, prose?.schema) } };
+  }
   // In OpenAPI 3.1, a media type with no schema is raw bytes.
   return Object.fromEntries((body.encoding?.length ? body.encoding : ['*/*']).map((type) => [type, {}]));
 }

@@ -69,8 +69,9 @@ async function gather(collection: Nsid, find: (nsid: Nsid) => Promise<LexiconDoc
 
   for (let refs: string[] = [collection]; refs.length > 0;) {
     refs = (await Promise.all(refs.map(follow))).flat();
-    if (seen.size > MAX_DEFINITIONS)
+    if (seen.size > MAX_DEFINITIONS) {
       throw new BrokenLexiconError(new RangeError(`it needs more than ${MAX_DEFINITIONS} definitions`));
+    }
   }
   return { documents, widest };
 }
@@ -120,10 +121,11 @@ export async function compileRecordSchema(
 
       try {
         const result = work <= MAX_WORK_TO_EXPLAIN ? validator.try(...check) : undefined;
-        if (result?.ok === false)
+        if (result?.ok === false) {
           return result.message.replace(/ at \.(key|object\.?)/, (_, part) =>
             part === 'key' ? ' in rkey' : ' at .',
           );
+        }
       } catch {
         // Counting the faults recurses.
       }

@@ -80,8 +80,9 @@ export function createRecordValidator(options: RecordValidatorOptions = {}): Rec
       // A client can name a local lexicon that is no record. A local record that is broken is the user's to mend.
       const isRecord = (local.get(collection)!.defs as { main?: { type?: string } }).main?.type === 'record';
       if (!(error instanceof LookupError)) throw error;
-      if (isRecord && (error instanceof BrokenLexiconError || resolver === false))
+      if (isRecord && (error instanceof BrokenLexiconError || resolver === false)) {
         throw new ValidatorSetupError(error.message);
+      }
       return undefined;
     });
 
@@ -90,8 +91,9 @@ export function createRecordValidator(options: RecordValidatorOptions = {}): Rec
     return compileRecordSchema(collection, async (nsid) => {
       if (local.has(nsid)) return local.get(nsid)!;
       if (resolver === false) throw new LookupError(`${nsid} is not known here`);
-      if (++lookups > bounds.maxLookups)
+      if (++lookups > bounds.maxLookups) {
         throw new LookupError(`following its references needs more than ${bounds.maxLookups} lookups`);
+      }
       signal.throwIfAborted();
       return documents
         .get(nsid, (own) => resolver.resolve(nsid, { signal: own }), { signal })
@@ -105,8 +107,9 @@ export function createRecordValidator(options: RecordValidatorOptions = {}): Rec
   const findSchema = async (asked: string): Promise<RecordSchema> => {
     // So that a change of case in the authority is no way round a lexicon.
     const collection = (local.has(asked) ? asked : normalizeNsid(asked)) as Nsid;
-    if (local.has(collection) && !localSchemas.has(collection))
+    if (local.has(collection) && !localSchemas.has(collection)) {
       localSchemas.set(collection, compileLocal(collection));
+    }
     return (
       (await localSchemas.get(collection)) ??
       schemas.get(collection, (signal) => compileRemote(collection, signal))

@@ -15,8 +15,9 @@ function isPublicAddress(address: string): boolean {
   const parsed = ipaddr.process(address);
   if (parsed.kind() === 'ipv4') return parsed.range() === 'unicast';
   // NAT64 carries an IPv4 address in the last four bytes.
-  if (parsed.match(ipaddr.parseCIDR('64:ff9b::/96')))
+  if (parsed.match(ipaddr.parseCIDR('64:ff9b::/96'))) {
     return isPublicAddress(parsed.toByteArray().slice(12).join('.'));
+  }
   return parsed.range() === 'unicast' && parsed.match(ipaddr.parseCIDR('2000::/3'));
 }
 
@@ -25,8 +26,9 @@ export function checkUrl({ protocol, hostname, username, password }: URL): void 
   const refuse = (why: string) => new AddressRefusedError(`${hostname} is refused: ${why}`);
   if (hostname.startsWith('[') || ipaddr.isValid(hostname)) throw refuse('it is an IP address');
   if (PRIVATE_NAME.test(hostname.replace(/\.+$/, ''))) throw refuse('it is not a public name');
-  if (protocol !== 'https:' || username !== '' || password !== '')
+  if (protocol !== 'https:' || username !== '' || password !== '') {
     throw refuse('only plain https URLs are fetched');
+  }
 }
 
 export function checkAddresses(hostname: string, addresses: readonly string[]): void {

@@ -12,8 +12,8 @@ export interface Platform {
 
   /** `runtimeInfo` is the last argument that the runtime gave to `fetch`. */
   remoteAddress(request: Request, runtimeInfo: unknown): string | undefined;
-  /** Whether it leaves a bad `Host` out of `request.url`, which saves reading the headers to find out. */
-  readonly checksHost?: true;
+  /** Whether `Host` cannot reach into the path of `request.url`, so that it can be read there and not in the headers. */
+  readonly keepsHostApart?: true;
   /** Whether the runtime aborts `request.signal` after a reply that went well, too. */
   readonly abortsAfterReply: boolean;
   /** Whether it aborts `request.signal` when an upload is dropped. If not, only the body's error tells. */

@@ -70,12 +70,14 @@ export function compileEncoders(
         let frame = encoded.get(value as object);
         if (frame !== undefined) return frame;
 
-        if (typeof value !== 'object' || value === null || Array.isArray(value))
+        if (typeof value !== 'object' || value === null || Array.isArray(value)) {
           throw invalid('it is not an object');
+        }
         const message = value as Message;
         const type = message.$type?.startsWith('#') ? nsid + message.$type : (message.$type ?? soleType);
-        if (validateOutput && schema.message)
+        if (validateOutput && schema.message) {
           validate(schema.message, type ? { ...message, $type: type } : message, invalid);
+        }
 
         frame = framing.message(message, type, nsid);
         if (sharedMessages.has(message)) encoded.set(message, frame);

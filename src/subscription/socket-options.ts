@@ -27,7 +27,8 @@ export function socketTuning(options: WebSocketOptions = {}): SocketTuning {
     clientFrameBytes: 16_384,
   };
   const bounds = withBounds(defaults, options);
-  if (bounds.lowWaterMark > bounds.highWaterMark)
+  if (bounds.lowWaterMark > bounds.highWaterMark) {
     throw new RangeError('lowWaterMark must not be above highWaterMark');
+  }
   return { ...bounds, perMessageDeflate: options.perMessageDeflate ?? false };
 }

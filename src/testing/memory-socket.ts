@@ -37,8 +37,9 @@ export class MemorySocket implements WebSocketConnection {
         await this.#until(() => this.#frames[0]?.$type === 'message');
         const frame = this.#frames.shift();
         this.#notify();
-        if (frame?.$type === 'error')
+        if (frame?.$type === 'error') {
           throw new XRPCSubscriptionError({ ...frame, closeCode: this.#closeCode });
+        }
         return frame ? { done: false, value: frame.payload } : { done: true, value: undefined };
       },
       return: async () => {

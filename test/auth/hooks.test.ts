@@ -41,8 +41,9 @@ test('optionalAuth lets no header through, and still refuses a bad one', async (
   const auth = optionalAuth(adminAuth('token'));
   expect(await outcome(send(auth, {}))).toEqual({ status: 200 });
   expect(await outcome(send(auth, basic('admin:token')))).toMatchObject({ credentials: { admin: true } });
-  for (const authorization of ['', 'Bearer x'])
+  for (const authorization of ['', 'Bearer x']) {
     expect((await send(auth, { authorization })).status).toBe(401);
+  }
 });
 
 test('a hook can be called with a context made by hand', async () => {

@@ -62,8 +62,9 @@ test.each(['k256', 'p256'])('every %s back end refuses an altered token', async 
 test('keys that are off the curve do the WebAssembly back end no harm', async () => {
   const importKey = loadWasmK256();
   const publicKeyBytes = Uint8Array.of(2, ...new Uint8Array(31), 5);
-  for (let round = 0; round < 10_000; round++)
+  for (let round = 0; round < 10_000; round++) {
     expect(() => importKey({ publicKeyBytes })).toThrow('not on the curve');
+  }
 
   const { keypair } = await createTestIdentity();
   const check = importKey(parseDidKey(await keypair.exportPublicKey('did')));

@@ -62,8 +62,9 @@ function endlessBody(request) {
 /** An ordinary middleware, which takes every call off the fast path on Node. */
 async function passThrough(request, next) {
   const response = await next(request);
-  if (response.status !== 101)
+  if (response.status !== 101) {
     response.headers.set('x-client', getConnection(request).remoteAddr ?? 'unknown');
+  }
   return response;
 }
 

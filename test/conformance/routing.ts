@@ -132,8 +132,9 @@ export function describeRouting(target) {
     row('reads booleans in any case, and nothing else as one', async () => {
       expect((await params('flag=True')).flag).toBe(true);
       expect((await params('flag=FALSE')).flag).toBe(false);
-      for (const text of ['1', 'yes', 'null'])
+      for (const text of ['1', 'yes', 'null']) {
         expect(await outcome(send(`echo?flag=${text}`))).toEqual(refusal('flag'));
+      }
     });
 
     row('treats an empty value as absent', async () => {

@@ -80,8 +80,9 @@ export function addStreams(router) {
     .addSubscription(stream('members'), {
       async auth({ request, nsid }) {
         await sleep(5);
-        if (request.headers.get('authorization') !== 'Bearer good')
+        if (request.headers.get('authorization') !== 'Bearer good') {
           throw new AuthRequiredError({ message: 'no token' });
+        }
         return nsid;
       },
       async *handler({ credentials, connection, request }) {

@@ -169,10 +169,11 @@ export function describeStore(connect) {
               if (reader.takesOldest && oldest() > times.length) break;
               const { value, error } = await reader.messages.next().catch((thrown) => thrown);
               if (error) expect([error, reader.next < oldest()]).toEqual(['ConsumerTooSlow', true]);
-              else
+              else {
                 expect(
                   reader.takesOldest ? [reader.next, Math.max(reader.next, oldest())] : [reader.next],
                 ).toContain(Number(value.name));
+              }
               Object.assign(reader, { next: error ? Infinity : value.seq + 1, takesOldest: false });
             }
           }

@@ -68,8 +68,9 @@ test.for(['SQLite', 'Redis'])(
       documents.add(JSON.stringify(await labeler.get('/.well-known/did.json')));
       const enough = acknowledged.length + 5 + round;
       const write = async () => {
-        for (let n = 0; n < 100; n++)
+        for (let n = 0; n < 100; n++) {
           if (acknowledged.push(await grant(labeler)) === enough) setTimeout(labeler.stop, round % 4);
+        }
       };
       const writers = await Promise.allSettled([write(), write(), write(), write()]);
       expect(writers.map(({ status }) => status)).toEqual(Array(4).fill('rejected'));
@@ -96,11 +97,12 @@ test.for([false, true])(
 
     const seen = [];
     for (let hop = 0; seen.length < 300; hop++) {
-      if (restarts && hop === 3)
+      if (restarts && hop === 3) {
         await redis
           .kill()
           .then(() => sleep(100))
           .then(redis.start);
+      }
       const socket = await instances[hop % 2].stream(seen.at(-1) ?? 0);
       seen.push(...(await socket.take(1)).slice(0, 20).map(({ payload }) => payload.seq));
       socket.ws.terminate();

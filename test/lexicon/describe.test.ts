@@ -100,6 +100,7 @@ test('the explorer serves the document, with methods that were added after it', 
   expect(await (await call(router, '/openapi.json')).json()).toEqual(toOpenApi(router, { info }));
   expect(await (await call(router, '/')).text()).toContain('com.example.greet');
   expect((await call(router, '/other')).status).toBe(404);
-  for (const path of ['explorer', '/xrpc/explorer'])
+  for (const path of ['explorer', '/xrpc/explorer']) {
     expect(() => explorer(router, { path })).toThrow('the path must');
+  }
 });

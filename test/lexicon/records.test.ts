@@ -88,8 +88,9 @@ test('the interop record lexicon compiles', async (context) => {
   const lexicon = JSON.parse(interop(context)('lexicon/catalog/record.json'));
   // Limits of @atcute/lexicon-doc, named in docs/lexicons.md.
   const { properties } = lexicon.defs.main.record;
-  for (const name in properties)
+  for (const name in properties) {
     if (name.includes('-') || properties[name].type === 'object') delete properties[name];
+  }
   const catalog = createRecordValidator({ lexicons: [lexicon], resolver: false });
   expect(await verdict(catalog, lexicon.id, { integer: 1 }, { validate: true })).toBe('valid');
   expect(await verdict(catalog, lexicon.id)).toContain('.integer');

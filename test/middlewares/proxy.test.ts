@@ -177,8 +177,9 @@ test('a service that is down, or at a private address, is a 502', async () => {
 test('auth and the veto come before any lookup, whatever the case of the NSID', async () => {
   const { send, plc } = await twoRouters(vi.fn(), { allow: ({ nsid }) => nsid !== 'com.example.getThing' });
   expect((await send('com.example.other', { headers: { authorization: 'Bearer stolen' } })).status).toBe(401);
-  for (const path of ['com.example.getThing', 'COM.Example.getThing/'])
+  for (const path of ['com.example.getThing', 'COM.Example.getThing/']) {
     expect((await send(path)).status).toBe(403);
+  }
   expect(plc.lookups).toBe(0);
 });
 
@@ -193,11 +194,12 @@ test('refuses a bad header or a large body, and leaves other calls to the router
     bodyBytes: 10,
   });
   const to = (header) => outcome(send(undefined, { headers: { 'atproto-proxy': header } }));
-  for (const header of [serviceDid, 'a#b', `${serviceDid}#other`])
+  for (const header of [serviceDid, 'a#b', `${serviceDid}#other`]) {
     expect(await to(header)).toMatchObject({
       status: 400,
       message: expect.stringContaining('atproto-proxy'),
     });
+  }
   expect((await to(`${user.did}#view`)).status).toBe(502);
   for (const body of ['a'.repeat(11), new Blob(['a'.repeat(11)]).stream()]) {
     expect((await send('com.example.upload', { method: 'POST', body })).status).toBe(413);

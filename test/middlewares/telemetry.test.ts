@@ -51,8 +51,9 @@ test('only registered NSIDs become names, and only a 5xx is an error', async () 
     'com.example.bug',
     'com.example.madeUp',
     'com.example.alsoMadeUp',
-  ])
+  ]) {
     await call(router, path);
+  }
   expect(
     spans.getFinishedSpans().map(({ name, status }) => [name, status.code === SpanStatusCode.ERROR]),
   ).toEqual([

@@ -48,8 +48,9 @@ test('a query string is read as URLSearchParams reads it', async () => {
     fc.asyncProperty(textOf(pieces), async (query) => {
       const { searchParams } = new URL(`http://localhost/?${query}`);
       const read = await outcome(call(router, `com.example.read?${query}`));
-      for (const name of ['a', 'é b'])
+      for (const name of ['a', 'é b']) {
         expect(read[name] ?? []).toEqual(searchParams.getAll(name).filter(Boolean));
+      }
     }),
     { seed, numRuns: 2000 },
   );

@@ -46,8 +46,9 @@ test("the labeler's signatures verify with @atproto/crypto", async () => {
   const labeler = await startLabeler({ SQLITE_PATH: join(tempFolder(), 'labeler.sqlite') });
   const key = `did:key:${(await labeler.get('/.well-known/did.json')).verificationMethod[0].publicKeyMultibase}`;
   const grants = [{}, { expiresAt: '2999-01-01T00:00:00Z' }, { revoke: true }];
-  for (const more of grants)
+  for (const more of grants) {
     await labeler.set({ subject: 'did:web:a.example.com', badge: 'early-bird', ...more });
+  }
 
   const socket = await labeler.stream(0, []);
   await socket.take(grants.length);

@@ -24,8 +24,9 @@ test('the document for all of atproto and Bluesky passes an outside validator', 
 
 test('its schemas are valid JSON Schema, and judge a recursive union as the lexicon does', () => {
   const ajv = new Ajv({ strict: false, validateFormats: false });
-  for (const [name, schema] of Object.entries(document.components.schemas))
+  for (const [name, schema] of Object.entries(document.components.schemas)) {
     expect(ajv.validateSchema(schema), name).toBe(true);
+  }
 
   const { schema } =
     document.paths['/xrpc/app.bsky.feed.getPostThread'].get.responses[200].content['application/json'];

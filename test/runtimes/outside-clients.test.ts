@@ -15,8 +15,9 @@ test('@atproto/api signs in, queries and uploads', async () => {
   const did = 'did:web:user.example.com';
   const ref = { $link: 'bafkreibme22gw2h7y2h7tg2fhqotaqjucnbc24deqo72b6mkl2egezxhvy' };
   const auth = ({ request }) => {
-    if (request.headers.get('authorization') !== 'Bearer access')
+    if (request.headers.get('authorization') !== 'Bearer access') {
       throw new AuthRequiredError({ message: 'sign in' });
+    }
   };
   const router = new XRPCRouter({ validateOutput: true })
     .addProcedure(ComAtprotoServerCreateSession, {

@@ -23,8 +23,9 @@ function accepts(port) {
 
 export async function untilListening(child, port) {
   for (let tries = 0; !(await accepts(port)); tries++) {
-    if (child.exitCode !== null || tries > 1000)
+    if (child.exitCode !== null || tries > 1000) {
       throw new Error(`${child.spawnargs.join(' ')} did not start`);
+    }
     await sleep(20);
   }
 }
@@ -33,8 +34,9 @@ export async function untilListening(child, port) {
 export async function startServer(command, args, port, { env = {}, cwd = root } = {}) {
   const child = spawn(command, args, { cwd, env: { ...process.env, PORT: port, HOST: '127.0.0.1', ...env } });
   let output = '';
-  for (const stream of [child.stdout, child.stderr])
+  for (const stream of [child.stdout, child.stderr]) {
     stream.on('data', (chunk) => (output = (output + chunk).slice(-1e5)));
+  }
   const exited = once(child, 'exit');
   const stop = (signal = 'SIGKILL') => (child.kill(signal), exited);
 

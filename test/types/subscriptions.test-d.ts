@@ -35,8 +35,9 @@ test('the test client is typed', async () => {
     message: string;
   }>();
   for await (const message of await client.subscribe(ComExampleCountdown, { params: { from: 1 } })) {
-    if (message.$type === 'com.example.countdown#tick')
+    if (message.$type === 'com.example.countdown#tick') {
       expectTypeOf(message.remaining).toEqualTypeOf<number>();
+    }
   }
   // @ts-expect-error from is an integer
   await client.subscribe(ComExampleCountdown, { params: { from: '1' } });

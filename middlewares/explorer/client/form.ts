@@ -28,15 +28,17 @@ function field(name: string, control: HTMLElement, detail?: Child, description?:
 }
 
 function controlFor({ name, schema }: Parameter): HTMLInputElement | HTMLSelectElement | HTMLTextAreaElement {
-  if (schema.type === 'array')
+  if (schema.type === 'array') {
     return el('textarea', { name, rows: 2, placeholder: 'One value a line', spellcheck: false });
+  }
   const choices = schema.type === 'boolean' ? [true, false] : schema.enum;
-  if (choices)
+  if (choices) {
     return el(
       'select',
       { name },
       ['', ...choices].map((choice) => el('option', { value: String(choice) }, String(choice))),
     );
+  }
   return el('input', {
     name,
     placeholder: String(schema.default ?? ''),

@@ -78,11 +78,13 @@ export function sampleOf(reference: Schema, depth = 0): unknown {
   const schema = resolve(reference);
   const given = schema.const ?? schema.default ?? schema.enum?.[0] ?? schema.minimum;
   if (given !== undefined) return given;
-  if (schema.oneOf)
+  if (schema.oneOf) {
     return { $type: resolve(schema.oneOf[0]!).title, ...(sampleOf(schema.oneOf[0]!, depth) as object) };
+  }
   if (schema.format === 'date-time') return new Date().toISOString();
-  if (schema.type !== 'object')
+  if (schema.type !== 'object') {
     return { string: '', integer: 0, boolean: false, array: [] }[schema.type ?? 'string'];
+  }
 
   const names = depth < 4 ? (schema.required ?? []) : [];
   return Object.fromEntries(names.map((name) => [name, sampleOf(schema.properties![name]!, depth + 1)]));

@@ -21,8 +21,9 @@ async function bodyView(response: Response): Promise<Child> {
   const parts: Uint8Array<ArrayBuffer>[] = [];
   const reader = response.body?.getReader();
   let size = 0;
-  for (let chunk; size <= MAX_SHOWN_BYTES && (chunk = (await reader?.read())?.value); size += chunk.length)
+  for (let chunk; size <= MAX_SHOWN_BYTES && (chunk = (await reader?.read())?.value); size += chunk.length) {
     parts.push(chunk);
+  }
   await reader?.cancel();
 
   const isCut = size > MAX_SHOWN_BYTES;

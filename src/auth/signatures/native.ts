@@ -54,17 +54,23 @@ export function loadWasmK256(): KeyImporter | undefined {
   };
 }
 
-/** A DER integer has no leading zeros, but for one that keeps it from reading as negative. */
-function derInteger(bytes: Uint8Array): number[] {
-  const first = bytes.findIndex((byte) => byte !== 0);
-  const digits = bytes.subarray(first === -1 ? -1 : first);
-  return digits[0]! < 0x80 ? [0x02, digits.length, ...digits] : [0x02, digits.length + 1, 0, ...digits];
-}
-
-/** node:crypto can take `r || s` as it is, but its own conversion adds half as much again to a check. */
+/** node:crypto can take `r || s` as it is, but its own conversion to DER adds half as much again to a check. */
 function toDer(signature: Uint8Array): Buffer {
-  const [r, s] = [derInteger(signature.subarray(0, 32)), derInteger(signature.subarray(32))];
-  return Buffer.from([0x30, r.length + s.length].concat(r, s));
+  const der = Buffer.allocUnsafe(72);
+  let size = 2;
+  for (const end of [32, 64]) {
+    // An integer has no leading zeros, but for one that keeps it from reading as negative.
+    let start = end - 32;
+    while (start < end - 1 && signature[start] === 0) start++;
+    const padding = signature[start]! >> 7;
+    der[size++] = 0x02;
+    der[size++] = padding + end - start;
+    if (padding) der[size++] = 0;
+    while (start < end) der[size++] = signature[start++]!;
+  }
+  der[0] = 0x30;
+  der[1] = size - 2;
+  return der.subarray(0, size);
 }
 
 export const importP256: KeyImporter = ({ publicKeyBytes }) => {

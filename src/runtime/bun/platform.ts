@@ -11,7 +11,7 @@ export const platform: Platform = {
   ...zlibDecoding,
   remoteAddress: (request, server) => (server as BunServer | undefined)?.requestIP?.(request)?.address,
   websocket: createBunAdapter(),
-  checksHost: true,
+  keepsHostApart: true,
   abortsAfterReply: false,
   abortsOnDroppedUpload: true,
   fetchDecodes: ['gzip', 'x-gzip', 'deflate', 'br', 'zstd'],

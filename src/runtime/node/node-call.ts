@@ -29,7 +29,6 @@ function portableHeaders({ headers }: IncomingMessage): Record<string, string> {
 /** A call that reads Node's own objects, and builds a `Request` only if user code asks for one. */
 export class NodeCall extends Call {
   readonly framed = true;
-  readonly hasSoundHost = false;
   readonly incoming: IncomingMessage;
   readonly outgoing: ServerResponse;
   /** Whether the client is holding its body back until it is told `100 Continue`. */
@@ -158,7 +157,8 @@ export class NodeCall extends Call {
     } catch (cause) {
       throw (this.bodyError = brokenBody(cause));
     }
-    if (this.#isAbandoned)
+    if (this.#isAbandoned) {
       throw new Error('the reply was sent before the body had been read: read the body first');
+    }
   }
 }

@@ -41,9 +41,9 @@ function sendText(call: NodeCall, { status, fields }: JsonReply, text: string): 
   const { outgoing } = call;
   const length = Buffer.byteLength(text);
   fields.delete('content-length');
-  if (fields instanceof PlainHeaders)
+  if (fields instanceof PlainHeaders) {
     outgoing.writeHead(status, [...fields.list, 'content-length', String(length)]);
-  else outgoing.writeHead(status, Object.assign(toOutgoing(fields), { 'content-length': length }));
+  } else outgoing.writeHead(status, Object.assign(toOutgoing(fields), { 'content-length': length }));
 
   // ASCII is the same in both, and Latin-1 is copied where UTF-8 would be encoded.
   const encoding = length === text.length ? 'latin1' : 'utf8';
