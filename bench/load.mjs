@@ -35,6 +35,8 @@ async function wrk({ name, url }, { path, body = '', tokensFile = '' }, seconds)
   const args = [
     '-t1',
     '-c32',
+    '--timeout',
+    '20s',
     `-d${seconds}s`,
     ...headers,
     '-s',

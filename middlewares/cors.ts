@@ -104,19 +104,18 @@ export function cors(options: CORSOptions = {}): FetchMiddleware {
     return new Response(null, { status: 204, headers });
   };
 
-  const expose = (headers: ReplyHeaders): void => {
-    let names: string[] | undefined;
-    for (const name of headers.keys()) {
-      if (EXPOSED.test(name) || alsoExposed.has(name)) (names ??= []).push(name);
-    }
-    if (names) addToList(headers, 'access-control-expose-headers', names);
+  const isExposed = (name: string) =>
+    name !== 'content-type' && (EXPOSED.test(name) || alsoExposed.has(name));
+
+  const finish = (call: LightCall, headers: ReplyHeaders): void => {
+    let exposed: string[] | undefined;
+    for (const name of headers.keys()) if (isExposed(name)) (exposed ??= []).push(name);
+    if (allowOrigin(call, headers) && exposed) addToList(headers, 'access-control-expose-headers', exposed);
   };
 
   return lightMiddleware((call, next) => {
     if (isExcluded?.(call.path)) return next();
     if (call.method === 'OPTIONS') return preflight(call);
-    return editHeaders(next(), (headers) => {
-      if (allowOrigin(call, headers)) expose(headers);
-    });
+    return editHeaders(next(), (headers) => finish(call, headers));
   });
 }

@@ -3,31 +3,36 @@ import type { ReplyHeaders } from '../../http/headers.ts';
 
 /** Reply headers in the form that `writeHead` takes. */
 export class PlainHeaders implements ReplyHeaders {
-  readonly #names = ['content-type'];
-  /** Each name, and then its value. */
+  /** Each name, in lower case, and then its value. */
   readonly list: string[] = ['content-type', 'application/json'];
 
+  #indexOf(name: string): number {
+    let at = 0;
+    while (at < this.list.length && this.list[at] !== name) at += 2;
+    return at;
+  }
+
   get(name: string): string | null {
-    const index = this.#names.indexOf(name.toLowerCase());
-    return index === -1 ? null : this.list[index * 2 + 1]!;
+    return this.list[this.#indexOf(name.toLowerCase()) + 1] ?? null;
   }
 
   set(name: string, value: string): void {
-    name = name.toLowerCase();
-    this.delete(name);
-    this.#names.push(name);
-    this.list.push(name, safeHeaderValue(value));
+    this.put(name.toLowerCase(), safeHeaderValue(value));
+  }
+
+  /** For a name and a value that are known to be in order. */
+  put(name: string, value: string): void {
+    const at = this.#indexOf(name);
+    this.list[at] = name;
+    this.list[at + 1] = value;
   }
 
   delete(name: string): void {
-    const index = this.#names.indexOf(name.toLowerCase());
-    if (index === -1) return;
-    this.#names.splice(index, 1);
-    this.list.splice(index * 2, 2);
+    this.list.splice(this.#indexOf(name.toLowerCase()), 2);
   }
 
   keys(): string[] {
-    return this.#names.slice();
+    return this.list.filter((_, at) => at % 2 === 0);
   }
 
   toNative(): Headers {

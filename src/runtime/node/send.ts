@@ -40,10 +40,12 @@ function toOutgoing(headers: Headers): OutgoingHttpHeaders {
 function sendText(call: NodeCall, { status, fields }: JsonReply, text: string): void {
   const { outgoing } = call;
   const length = Buffer.byteLength(text);
-  fields.delete('content-length');
   if (fields instanceof PlainHeaders) {
-    outgoing.writeHead(status, [...fields.list, 'content-length', String(length)]);
-  } else outgoing.writeHead(status, Object.assign(toOutgoing(fields), { 'content-length': length }));
+    fields.put('content-length', String(length));
+    outgoing.writeHead(status, fields.list);
+  } else {
+    outgoing.writeHead(status, Object.assign(toOutgoing(fields), { 'content-length': length }));
+  }
 
   // ASCII is the same in both, and Latin-1 is copied where UTF-8 would be encoded.
   const encoding = length === text.length ? 'latin1' : 'utf8';
