@@ -20,7 +20,7 @@ export function drawChart(groups) {
       y += ROW;
     }
   }
-  return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 790 ${y + 12}" font-family="system-ui, sans-serif" font-size="12" fill="#1a1f29">
+  return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 830 ${y + 12}" font-family="system-ui, sans-serif" font-size="12" fill="#1a1f29">
 <rect width="100%" height="100%" fill="#fff"/>
 <text x="16" y="26" font-size="14">Requests a second, as a share of the bare runtime. Upper bar: query. Lower bar: procedure.</text>
 <text x="${LEFT + FULL}" y="52" text-anchor="middle" font-size="10">bare</text>

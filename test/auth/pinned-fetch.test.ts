@@ -1,22 +1,22 @@
 // No public path reaches a loopback server through Node's guarded requests, so this tests the module itself.
-import { execFileSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { createServer } from 'node:https';
 import tls from 'node:tls';
 import { gzipSync } from 'node:zlib';
 
-import { afterEach, expect, test, vi } from 'vitest';
+import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 
 import { network } from '../../dist/src/network/pinned-fetch.js';
 import { listenForTest } from '../support/http.ts';
 
-const pem = execFileSync(
+const { stdout: pem, error: noOpenssl } = spawnSync(
   'openssl',
   'req -x509 -newkey rsa:2048 -nodes -keyout - -subj /CN=a.example.com -addext subjectAltName=DNS:a.example.com'.split(
     ' ',
   ),
-  { stdio: 'pipe' },
 );
 
+beforeEach(({ skip }) => skip(Boolean(noOpenssl) && !process.env.CI, 'openssl is not installed'));
 afterEach(() => vi.restoreAllMocks());
 
 async function serving(listener) {
