@@ -95,7 +95,8 @@ export class LiveTail {
   }
 
   #add(events: readonly StoredEvent[]): void {
-    for (const event of this.failure ? [] : events) {
+    if (this.failure) return;
+    for (const event of events) {
       if (event.seq <= this.head) continue;
       if (event.seq > this.head + 1) this.#skipTo(event.seq - 1);
 

@@ -35,10 +35,8 @@ export class PlainHeaders implements ReplyHeaders {
     return this.list.filter((_, at) => at % 2 === 0);
   }
 
-  toNative(): Headers {
-    const headers = new Headers();
-    for (let at = 0; at < this.list.length; at += 2) headers.set(this.list[at]!, this.list[at + 1]!);
-    return headers;
+  pairs(): [string, string][] {
+    return this.keys().map((name, index) => [name, this.list[index * 2 + 1]!]);
   }
 }
 
@@ -88,7 +86,7 @@ export class JsonReply {
   }
 
   get headers(): Headers {
-    if (this.#fields instanceof PlainHeaders) this.#fields = this.#fields.toNative();
+    if (this.#fields instanceof PlainHeaders) this.#fields = new Headers(this.#fields.pairs());
     return this.#fields;
   }
 
@@ -110,7 +108,8 @@ export class JsonReply {
   }
 
   toNative(): Response {
-    return new Response(this.#native?.body ?? this.#text, { status: this.#status, headers: this.headers });
+    const headers = this.#fields instanceof PlainHeaders ? this.#fields.pairs() : this.#fields;
+    return new Response(this.#native?.body ?? this.#text, { status: this.#status, headers });
   }
 
   static {

@@ -9,7 +9,7 @@ import { describeClientError, refuseOnSocket } from './client-error.ts';
 import { entryFor, respond, type Servable } from './listener.ts';
 import { NodeCall } from './node-call.ts';
 import { send } from './send.ts';
-import { declineUpgrade, dropIfPipelined, isWebSocketUpgrade, Upgrades } from './upgrade.ts';
+import { Upgrades } from './upgrade.ts';
 
 export interface ServerOptions extends http.ServerOptions {
   /** How long `terminate` waits for calls in progress before it cuts them off. Default: 10. */
@@ -64,11 +64,7 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
   server.on('checkExpectation', (incoming, outgoing) => {
     void send(new NodeCall(incoming, outgoing), badRequest('Expect must be 100-continue', 417).toResponse());
   });
-  server.on('upgrade', (incoming, stream, head) => {
-    if (dropIfPipelined(incoming)) return;
-    if (isWebSocketUpgrade(incoming)) upgrades.accept(entry, incoming, head);
-    else declineUpgrade(server, incoming, stream, head);
-  });
+  server.on('upgrade', (incoming, stream, head) => upgrades.handle(server, entry, incoming, stream, head));
   server.on('connection', (socket) => {
     if (!sockets.has(socket)) socket.once('close', () => sockets.delete(socket));
     sockets.set(socket, undefined);

@@ -55,7 +55,7 @@ export class NodeAdapter implements WebSocketAdapter {
  * Node hands over an upgrade that was pipelined behind a request whose reply is unfinished. Two writers would then
  * share the socket, so it is dropped. Returns whether it was.
  */
-export function dropIfPipelined(incoming: IncomingMessage): boolean {
+function dropIfPipelined(incoming: IncomingMessage): boolean {
   try {
     const probe = new ServerResponse(incoming);
     probe.assignSocket(incoming.socket);
@@ -67,7 +67,7 @@ export function dropIfPipelined(incoming: IncomingMessage): boolean {
   }
 }
 
-export function isWebSocketUpgrade({ method, headers }: IncomingMessage): boolean {
+function isWebSocketUpgrade({ method, headers }: IncomingMessage): boolean {
   return method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket';
 }
 
@@ -75,12 +75,7 @@ export function isWebSocketUpgrade({ method, headers }: IncomingMessage): boolea
  * Once a server listens for upgrades, Node hands it every request with an `Upgrade` header, `h2c` too, and
  * stops parsing. This gives the request back to the server without that header.
  */
-export function declineUpgrade(
-  server: Server,
-  incoming: IncomingMessage,
-  stream: Duplex,
-  head: Buffer,
-): void {
+function declineUpgrade(server: Server, incoming: IncomingMessage, stream: Duplex, head: Buffer): void {
   const { method, url, httpVersion, rawHeaders } = incoming;
   // Node keeps only so many headers. Losing a Content-Length would turn a body into a request.
   if (rawHeaders.length >= 2 * (server.maxHeadersCount || 1000)) {
@@ -109,7 +104,20 @@ export class Upgrades {
     this.#fallback = fallback;
   }
 
-  accept(entry: Entry, incoming: IncomingMessage, head: Buffer): void {
+  /** Handles a server's `upgrade` event. With no `entry`, or for another protocol, it is served as ordinary HTTP. */
+  handle(
+    server: Server,
+    entry: Entry | undefined,
+    incoming: IncomingMessage,
+    stream: Duplex,
+    head: Buffer,
+  ): void {
+    if (dropIfPipelined(incoming)) return;
+    if (entry && isWebSocketUpgrade(incoming)) this.#accept(entry, incoming, head);
+    else declineUpgrade(server, incoming, stream, head);
+  }
+
+  #accept(entry: Entry, incoming: IncomingMessage, head: Buffer): void {
     const stream = incoming.socket;
     const hangUp = () => stream.destroy();
     stream.on('error', hangUp).on('end', hangUp);

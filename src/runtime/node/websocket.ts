@@ -4,7 +4,7 @@ import { XRPC_PREFIX } from '../../route-table.ts';
 import type { WebSocketAdapter } from '../../subscription/adapter.ts';
 import type { WebSocketOptions } from '../../subscription/socket-options.ts';
 import { entryFor, type Servable } from './listener.ts';
-import { declineUpgrade, dropIfPipelined, isWebSocketUpgrade, NodeAdapter, Upgrades } from './upgrade.ts';
+import { NodeAdapter, Upgrades } from './upgrade.ts';
 
 export interface NodeWebSocket {
   /** For the router's `websocket` option. `serve` needs nothing more. */
@@ -26,9 +26,8 @@ export function createNodeWebSocket(options?: WebSocketOptions): NodeWebSocket {
       const entry = entryFor(router);
       server.on('upgrade', (incoming, stream, head) => {
         const isOurs = incoming.url!.startsWith(XRPC_PREFIX);
-        if ((!isOurs && server.listenerCount('upgrade') > 1) || dropIfPipelined(incoming)) return;
-        if (isOurs && isWebSocketUpgrade(incoming)) upgrades.accept(entry, incoming, head);
-        else declineUpgrade(server, incoming, stream, head);
+        if (!isOurs && server.listenerCount('upgrade') > 1) return;
+        upgrades.handle(server, isOurs ? entry : undefined, incoming, stream, head);
       });
     },
   };
