@@ -3,20 +3,17 @@ import { toBase64Pad } from '@atcute/multibase';
 import { headerOf } from '../context.ts';
 import { AuthRequiredError } from '../errors.ts';
 import type { AuthContext, AuthHook } from '../handler-types.ts';
+import { LazySignal } from './lazy-signal.ts';
 import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt } from './verifier.ts';
 
 const encoder = /* @__PURE__ */ new TextEncoder();
 
 /** Requires a service token for the route's own method. */
 export function serviceAuth(verifier: ServiceJwtVerifier): AuthHook<VerifiedJwt> {
-  const hook = async (context: AuthContext) =>
-    verifier.verify(bearerToken(headerOf(context, 'authorization')), {
-      lxm: context.nsid,
-      // Built only if there is a lookup to wait for.
-      get signal() {
-        return context.signal;
-      },
-    });
+  const hook = async (context: AuthContext) => {
+    const token = bearerToken(headerOf(context, 'authorization'));
+    return verifier.verify(token, Object.assign(new LazySignal(context), { lxm: context.nsid }));
+  };
   return Object.assign(hook, { security: { scheme: 'bearer' } });
 }
 

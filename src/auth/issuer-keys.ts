@@ -9,6 +9,7 @@ import { importKey } from '#signatures';
 import type { Claims } from './claims.ts';
 import { explainLookup } from './did-resolver.ts';
 import { badToken, type Jwt } from './jwt.ts';
+import { LazySignal } from './lazy-signal.ts';
 import type { SignatureCheck } from './signatures/portable.ts';
 
 const MAX_ENTRIES = 10_000;
@@ -32,11 +33,7 @@ export class IssuerKeys {
   ): Promise<void> {
     let document: DidDocument;
     try {
-      document = await resolver.resolve(claims.iss, {
-        get signal() {
-          return options.signal;
-        },
-      });
+      document = await resolver.resolve(claims.iss, new LazySignal(options));
     } catch (cause) {
       throw badToken('DidResolutionFailed', `iss could not be resolved: ${explainLookup(cause)}`, cause);
     }

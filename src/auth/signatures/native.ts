@@ -38,7 +38,7 @@ export function loadNativeK256(): KeyImporter | undefined {
   return ({ publicKeyBytes }) => {
     const key = binding.publicKeyConvert(publicKeyBytes, false);
     return overDigest((signature, digest) =>
-      binding.ecdsaVerify(binding.signatureNormalize(Uint8Array.from(signature)), digest, key),
+      binding.ecdsaVerify(binding.signatureNormalize(Buffer.from(signature)), digest, key),
     );
   };
 }
