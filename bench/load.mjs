@@ -3,8 +3,8 @@ import { execFile } from 'node:child_process';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
 
-import { here } from './processes.mjs';
-import { interleave } from './rounds.mjs';
+import { here, untilIdle } from './processes.mjs';
+import { interleave, ROUNDS } from './rounds.mjs';
 
 const HEADERS = { origin: 'https://app.example', 'user-agent': 'bench', accept: '*/*' };
 
@@ -32,28 +32,28 @@ async function checkAnswers(server, workload) {
 
 async function wrk({ name, url }, { path, body = '', tokensFile = '' }, seconds) {
   const headers = Object.entries(HEADERS).flatMap((pair) => ['-H', pair.join(': ')]);
-  const args = [
-    '-t1',
-    '-c32',
-    '--timeout',
-    '20s',
-    `-d${seconds}s`,
-    ...headers,
-    '-s',
-    join(here, 'wrk.lua'),
-    url + path,
-    '--',
-    body,
-    tokensFile,
-  ];
-  const { stdout } = await promisify(execFile)('wrk', args);
+  const options = ['-t1', '-c32', '--timeout=20s', `-d${Math.ceil(seconds)}s`, '-s', join(here, 'wrk.lua')];
+  const run = promisify(execFile)('wrk', [...options, ...headers, url + path, '--', body, tokensFile]);
+  // wrk takes only whole seconds. Interrupted, it reports on the time that it ran.
+  if (seconds < 1) setTimeout(() => run.child.kill('SIGINT'), seconds * 1000);
+  const { stdout } = await run;
   assert.doesNotMatch(stdout, /Non-2xx|Socket errors/, `${name} failed under load`);
   return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]);
 }
 
-/** Requests a second, by server and round. Every server's answers are checked first. */
-export async function loadTest(servers, workload) {
+/**
+ * Requests a second, by server and round. Every server's answers are checked first.
+ *
+ * A shared machine changes speed from second to second, so many short turns give steadier ratios than a few long
+ * ones. Slow servers need long ones, because the calls in flight at the end of a turn go uncounted.
+ */
+export async function loadTest(servers, workload, { seconds = 0.18, rounds = ROUNDS * 5 } = {}) {
   for (const server of servers) await checkAnswers(server, workload);
-  for (const server of servers) await wrk(server, workload, 3);
-  return interleave(servers, (server) => wrk(server, workload, 1));
+  const turn = async (server, length = seconds) => {
+    const rate = await wrk(server, workload, length);
+    await untilIdle(server);
+    return rate;
+  };
+  for (const server of servers) await turn(server, 3);
+  return interleave(servers, turn, rounds);
 }

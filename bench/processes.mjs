@@ -1,6 +1,8 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 import { freePort, untilListening } from '../test/support/process.ts';
 
@@ -37,6 +39,16 @@ async function start({ name, runtime = 'Node', file, flags = [], env = {} }) {
   await untilListening(child, port);
   const ask = async (message) => (child.send(message), (await once(child, 'message'))[0]);
   return { name, file, port, url: `http://127.0.0.1:${port}`, child, ask };
+}
+
+/** Waits, for a second at most, while a server works off its backlog, so that the next one has the core to itself. */
+export async function untilIdle({ child }) {
+  const busyNs = () => Number.parseInt(readFileSync(`/proc/${child.pid}/schedstat`, 'utf8'));
+  for (let tries = 0; tries < 100; tries++) {
+    const before = busyNs();
+    await sleep(10);
+    if (busyNs() - before < 1e6) return;
+  }
 }
 
 /** Starts servers, and stops them when `use` is done. */

@@ -33,7 +33,10 @@ export function signedQuery() {
     const forged = token.replace(/[^.]+$/, other.split('.')[2]);
     const workload = { ...workloads.query, token, tokensFile, bad: { token: forged } };
     return withServers(specs, async (servers) => ({
-      text: againstBestPeer(await loadTest(servers, workload), 'Signed queries/s'),
+      text: againstBestPeer(
+        await loadTest(servers, workload, { seconds: 1, rounds: ROUNDS * 2 }),
+        'Signed queries/s',
+      ),
     }));
   });
 }
