@@ -21,8 +21,8 @@ export const callsByRequest: WeakMap<Request, Call> = new WeakMap();
 export abstract class Call {
   readonly method: string;
   readonly path: string;
-  /** The query string, without its `?`. */
-  readonly query: string;
+  /** The query string, with its `?`. */
+  readonly search: string;
 
   entry: Entry | undefined;
   route: Route | undefined;
@@ -40,14 +40,14 @@ export abstract class Call {
   #connection: Connection | undefined;
   #substitute: Request | undefined;
 
-  constructor(method: string, target: string) {
-    const hash = target.indexOf('#');
-    if (hash !== -1) target = target.slice(0, hash);
-    const mark = target.indexOf('?');
+  constructor(method: string, url: string, pathStart = 0) {
+    const hash = url.indexOf('#', pathStart);
+    if (hash !== -1) url = url.slice(0, hash);
+    const mark = url.indexOf('?', pathStart);
 
     this.method = method;
-    this.path = mark === -1 ? target : target.slice(0, mark);
-    this.query = mark === -1 ? '' : target.slice(mark + 1);
+    this.path = url.slice(pathStart, mark === -1 ? url.length : mark);
+    this.search = mark === -1 ? '' : url.slice(mark);
   }
 
   get nsid(): Nsid | undefined {
@@ -91,7 +91,7 @@ export abstract class Call {
   /** `name` is in lower case. */
   abstract header(name: string): string | null;
   /** The body as sent, or `undefined` as soon as it is longer than `maxBytes`. `request` keeps its body. */
-  abstract read(maxBytes: number, declaredLength: string | null): Promise<Uint8Array | undefined>;
+  abstract read(maxBytes: number, declaredLength: string | null): Promisable<Uint8Array | undefined>;
 
   protected abstract ownRequest(): Request;
   protected abstract remoteAddress(): string | undefined;

@@ -1,7 +1,7 @@
 import type { Call, Step } from './call.ts';
 import { FetchCall } from './fetch-call.ts';
 import { targetFault } from './http/target.ts';
-import { isPromise, type Promisable } from './promisable.ts';
+import { after, type Promisable } from './promisable.ts';
 import { type Route } from './route.ts';
 
 /** A router as a transport sees it. */
@@ -33,10 +33,9 @@ export function enter(entry: Entry, call: Call): Promisable<Response> {
 
 export function fetchHandlerFor(router: object, entry: Entry): FetchHandler {
   // Named, since some adapters pass only as many as `length` asks for. Workers' context is the third.
-  const handler: FetchHandler = async (request, second, third) => {
+  const handler: FetchHandler = (request, second, third) => {
     const call = new FetchCall(request, third ?? second);
-    const reply = enter(entry, call);
-    return call.finish(isPromise(reply) ? await reply : reply);
+    return Promise.resolve(after(enter(entry, call), (reply) => call.finish(reply)));
   };
   entries.set(router, entry).set(handler, entry);
   return handler;

@@ -33,7 +33,7 @@ export class FetchCall extends Call {
     // Bun gives a bare path when the `Host` header is missing or could reach into the path.
     const hostStart = url.startsWith('/') ? 0 : url.indexOf('//') + 2;
     const pathStart = url.indexOf('/', hostStart);
-    super(request.method, pathStart === -1 ? '' : url.slice(pathStart));
+    super(request.method, url, pathStart === -1 ? url.length : pathStart);
     this.#urlHost = platform.keepsHostApart && hostStart > 0 ? url.slice(hostStart, pathStart) : undefined;
 
     const owner = runtimeInfo === undefined ? callsByRequest.get(request) : undefined;
@@ -70,7 +70,9 @@ export class FetchCall extends Call {
     const isSized = this.framed && declaredLength !== null && Number(declaredLength) <= maxBytes;
     const reading =
       isSized && source.bytes
-        ? source.bytes()
+        ? platform.gather
+          ? platform.gather().then(() => source.bytes())
+          : source.bytes()
         : collect(chunksOf(source.body, source === this.#original), maxBytes);
     return reading.then((body) => {
       this.#wasReadWhole = body !== undefined;

@@ -125,7 +125,7 @@ export class XRPCRouter {
     }
     if ('encoders' in route) return this.#subscriptions.upgrade(call, route);
 
-    const params = route.readParams(call.query);
+    const params = route.readParams(call.search);
     if (!route.auth && route.rateLimits.length === 0) return handle(call, route, params, undefined);
     return admit(call, route, params).then((credentials) => handle(call, route, params, credentials));
   };

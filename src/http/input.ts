@@ -5,6 +5,7 @@ import { platform } from '#platform';
 import type { Call } from '../call.ts';
 import type { XRPCError } from '../errors.ts';
 import type { Limits } from '../limits.ts';
+import { after } from '../promisable.ts';
 import { badRequest } from '../refusal.ts';
 import { validate } from '../validate.ts';
 import { assertUnread, bounded, brokenBody, tooLarge } from './body-faults.ts';
@@ -64,8 +65,9 @@ function jsonReader({ schema }: XRPCLexBodyParam, { jsonBytes, jsonDepth }: Limi
     const codings = parseCodings(call.header('content-encoding'));
 
     const sent = call.read(jsonBytes, checkDeclaredLength(call, jsonBytes));
-    if (codings.length === 0) return sent.then(parse);
-    return sent.then((body) => body && collect(decode([body], codings, jsonBytes), jsonBytes)).then(parse);
+    if (codings.length === 0) return after(sent, parse);
+    const decoded = after(sent, (body) => body && collect(decode([body], codings, jsonBytes), jsonBytes));
+    return after(decoded, parse);
   };
 }
 

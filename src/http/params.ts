@@ -2,9 +2,8 @@ import type { BaseSchema, ObjectSchema } from '@atcute/lexicons/validations';
 
 import { badRequest } from '../refusal.ts';
 import { validate } from '../validate.ts';
-import { forEachPair } from './query-string.ts';
 
-export type ParamsReader = (query: string) => unknown;
+export type ParamsReader = (search: string) => unknown;
 
 interface Field {
   readonly name: string;
@@ -59,9 +58,9 @@ export function compileParams(schema: ObjectSchema | null): ParamsReader {
     return list?.repeats ? list : undefined;
   };
 
-  return (query) => {
+  return (search) => {
     const params: Record<string, unknown> = {};
-    forEachPair(query, (key, text) => {
+    new URLSearchParams(search).forEach((text, key) => {
       const field = findField(key);
       if (field === undefined || text === '') return;
 

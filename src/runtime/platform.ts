@@ -18,6 +18,8 @@ export interface Platform {
   readonly abortsAfterReply: boolean;
   /** Whether it aborts `request.signal` when an upload is dropped. If not, only the body's error tells. */
   readonly abortsOnDroppedUpload: boolean;
+  /** Resolves when a body that came with its head is cheapest to read. */
+  gather?(): Promise<void>;
   /** Tells the runtime how long a stream is, where its APIs ask for that. */
   withLength?(stream: ReadableStream<Uint8Array>, length: number): ReadableStream<Uint8Array>;
   /** Absent where only the server that holds the connection can upgrade it. */

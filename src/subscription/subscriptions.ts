@@ -78,7 +78,7 @@ export class Subscriptions {
       signal.addEventListener('abort', () => this.#open--, { once: true });
       for (const listener of call.socketListeners ?? []) listener(signal);
 
-      const params = route.readParams(call.query);
+      const params = route.readParams(call.search);
       const credentials = route.auth && (await route.auth(authContext(call, params, signal)));
       const context = handlerContext(call, params, credentials, undefined, signal);
       await applyRateLimits(route.rateLimits.filter(looksAtCall), call, context);

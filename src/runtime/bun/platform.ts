@@ -1,5 +1,7 @@
+import { gather } from '../gather.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
+import { BunReplyHeaders } from './reply-headers.ts';
 import { createBunAdapter } from './websocket.ts';
 
 interface BunServer {
@@ -9,6 +11,8 @@ interface BunServer {
 export const platform: Platform = {
   ...nativeResponses,
   ...zlibDecoding,
+  gather,
+  headersOf: (response) => new BunReplyHeaders(response.headers),
   remoteAddress: (request, server) => (server as BunServer | undefined)?.requestIP?.(request)?.address,
   websocket: createBunAdapter(),
   keepsHostApart: true,

@@ -1,3 +1,4 @@
+import { gather } from '../gather.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
 import { createDenoWebSocket } from './websocket.ts';
@@ -9,6 +10,7 @@ interface ServeInfo {
 export const platform: Platform = {
   ...nativeResponses,
   ...zlibDecoding,
+  gather,
   remoteAddress: (_request, info) => (info as ServeInfo | undefined)?.remoteAddr?.hostname,
   websocket: createDenoWebSocket(),
   abortsAfterReply: true,

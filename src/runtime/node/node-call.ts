@@ -4,6 +4,7 @@ import { Call, callsByRequest } from '../../call.ts';
 import { InternalServerError } from '../../errors.ts';
 import { assertUnread, brokenBody } from '../../http/body-faults.ts';
 import { ByteCollector, chunksOf, collect, streamOf } from '../../http/chunks.ts';
+import type { Promisable } from '../../promisable.ts';
 import { reported } from '../../refusal.ts';
 
 /** A reply that does not have its socket yet, being pipelined or an upgrade's, is not told when that closes. */
@@ -38,7 +39,7 @@ export class NodeCall extends Call {
   #request: Request | undefined;
   #signal: AbortSignal | undefined;
   /** Set when the pipeline reads the body. The body of `request` then repeats it. */
-  #body: Promise<Uint8Array | undefined> | undefined;
+  #body: Promisable<Uint8Array | undefined>;
   #streaming = false;
   #isAbandoned = false;
 
@@ -77,10 +78,10 @@ export class NodeCall extends Call {
     return typeof value === 'string' ? value : Array.isArray(value) ? value.join(', ') : null;
   }
 
-  read(maxBytes: number): Promise<Uint8Array | undefined> {
+  read(maxBytes: number): Promisable<Uint8Array | undefined> {
     if (this.#request) assertUnread(this.#request);
     if (this.#streaming) return collect(chunksOf(this.#request!.clone().body), maxBytes);
-    return (this.#body ??= this.hasBody ? this.#readIncoming(maxBytes) : Promise.resolve(new Uint8Array()));
+    return (this.#body ??= this.hasBody ? this.#readIncoming(maxBytes) : new Uint8Array());
   }
 
   protected remoteAddress(): string | undefined {
@@ -123,11 +124,14 @@ export class NodeCall extends Call {
     this.#isAbandoned ||= !(this.#streaming && this.incoming.complete);
   }
 
-  #readIncoming(maxBytes: number): Promise<Uint8Array | undefined> {
+  #readIncoming(maxBytes: number): Promisable<Uint8Array | undefined> {
     const { incoming } = this;
+    if (this.disconnected) throw brokenBody(undefined);
+    this.#startReading();
+    const size = incoming.readableLength;
+    if (incoming.complete && size > 0 && size <= maxBytes) return incoming.read(size) as Buffer;
+
     return new Promise((resolve, reject) => {
-      if (this.disconnected) throw brokenBody(undefined);
-      this.#startReading();
       let body: ByteCollector | undefined = new ByteCollector();
       incoming.on('data', (chunk: Buffer) => {
         if (body && body.size + chunk.length <= maxBytes) body.add(chunk);

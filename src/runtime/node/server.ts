@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import * as http from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
+import { setImmediate } from 'node:timers';
 
 import { withBounds } from '../../limits.ts';
 import { badRequest } from '../../refusal.ts';
@@ -39,6 +40,8 @@ export interface ListeningServer extends XRPCServer {
 }
 
 const IDLE_SWEEP_MS = 20;
+/** Spares a request with no body the life cycle of a stream. A Node that is too old for it ignores it. */
+const NODE_DEFAULTS = { optimizeEmptyRequests: true };
 
 /** An HTTP server for a router. It is not listening yet. */
 export function createServer(target: Servable, options: ServerOptions = {}): XRPCServer {
@@ -54,11 +57,13 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
     call.awaitsContinue = awaitsContinue;
     sockets.set(incoming.socket, outgoing);
     if (terminating) outgoing.setHeader('connection', 'close');
-    respond(entry, call);
+    // Once every socket that is ready has been read. A small body has then arrived whole, and replies leave in
+    // a run, so that a proxy on this machine is woken once for many of them.
+    setImmediate(respond, entry, call);
   };
 
   // The listener refuses a missing Host itself, in JSON.
-  const server = http.createServer({ ...options, requireHostHeader: false }, accept);
+  const server = http.createServer({ ...NODE_DEFAULTS, ...options, requireHostHeader: false }, accept);
   // Node would say `100 Continue` at once, and the client would upload to a call that fails its auth.
   server.on('checkContinue', (incoming, outgoing) => accept(incoming, outgoing, true));
   server.on('checkExpectation', (incoming, outgoing) => {
