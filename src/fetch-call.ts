@@ -2,10 +2,11 @@ import { platform } from '#platform';
 
 import { Call, callsByRequest } from './call.ts';
 import { assertUnread, brokenBody } from './http/body-faults.ts';
-import { chunksOf, collect, streamOf } from './http/chunks.ts';
+import { chunksOf, collect } from './http/chunks.ts';
 import { whileDraining } from './http/drain.ts';
 import { withoutBody } from './http/response.ts';
 import type { Promisable } from './promisable.ts';
+import type { ClientWatch } from './runtime/platform.ts';
 import { agreedUpgrade, upgradeWith } from './subscription/upgrade.ts';
 
 function failBody(cause: unknown): never {
@@ -24,7 +25,7 @@ export class FetchCall extends Call {
   #shown: Request | undefined;
   #body: Uint8Array | undefined;
   #signal: AbortSignal | undefined;
-  #leave: (() => void) | undefined;
+  #watch: ClientWatch | undefined;
   #wasReadWhole = false;
   #replied = false;
 
@@ -95,8 +96,7 @@ export class FetchCall extends Call {
       const upload = this.#original.body;
       if (upload && !upload.locked) return whileDraining(response, chunksOf(upload));
     }
-    if (this.#leave === undefined || response.status === 101 || response.body === null) return response;
-    return new Response(streamOf(chunksOf(response.body), this.#leave), response);
+    return this.#watch?.handOver(response) ?? response;
   }
 
   protected ownRequest(): Request {
@@ -118,20 +118,10 @@ export class FetchCall extends Call {
 
   #createSignal(): AbortSignal {
     const own = this.#original.signal;
-    if (!platform.abortsAfterReply) {
-      const outer = this.#outer?.signal;
-      return outer && outer !== own ? AbortSignal.any([outer, own]) : own;
-    }
-    if (this.#outer) return this.#outer.signal;
-    if (!this.framed) return own;
-
-    // Here the runtime's signal means "the client left" only until the reply is handed over. After that,
-    // leaving shows as the cancelling of the reply's body.
-    const controller = new AbortController();
-    this.#leave = () => controller.abort();
-    const leaveEarly = () => this.#replied || controller.abort();
-    if (own.aborted) leaveEarly();
-    else own.addEventListener('abort', leaveEarly);
-    return controller.signal;
+    const outer = this.#outer?.signal;
+    // A copy of a request follows the runtime's signal, so its own is no better than that.
+    if (outer) return outer === own || platform.watchClient ? outer : AbortSignal.any([outer, own]);
+    if (this.framed) this.#watch = platform.watchClient?.(own, () => this.#replied);
+    return this.#watch?.signal ?? own;
   }
 }

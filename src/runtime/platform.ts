@@ -2,6 +2,13 @@ import type { Chunks } from '../http/chunks.ts';
 import type { ReplyHeaders } from '../http/headers.ts';
 import type { WebSocketAdapter } from '../subscription/adapter.ts';
 
+export interface ClientWatch {
+  /** Aborts when the client leaves before its reply is complete. */
+  readonly signal: AbortSignal;
+  /** Gives the reply to send in place of this one. */
+  handOver(response: Response): Response;
+}
+
 /** All that differs between runtimes. The `#platform` import in package.json picks one. */
 export interface Platform {
   json(data: unknown, init: ResponseInit | undefined): Response;
@@ -14,10 +21,10 @@ export interface Platform {
   remoteAddress(request: Request, runtimeInfo: unknown): string | undefined;
   /** Whether `Host` cannot reach into the path of `request.url`, so that it can be read there and not in the headers. */
   readonly keepsHostApart?: true;
-  /** Whether the runtime aborts `request.signal` after a reply that went well, too. */
-  readonly abortsAfterReply: boolean;
+  /** For a runtime whose `request.signal` does not by itself mean that the client left. */
+  watchClient?(runtimeSignal: AbortSignal, hasReplied: () => boolean): ClientWatch;
   /** Whether it aborts `request.signal` when an upload is dropped. If not, only the body's error tells. */
-  readonly abortsOnDroppedUpload: boolean;
+  readonly abortsOnDroppedUpload?: true;
   /** Resolves when a body that came with its head is cheapest to read. */
   gather?(): Promise<void>;
   /** Tells the runtime how long a stream is, where its APIs ask for that. */

@@ -15,6 +15,8 @@ export interface WebSocketOptions {
   perMessageDeflate?: boolean | undefined;
 }
 
+export const CLIENT_FRAME_BYTES = 16_384;
+
 export type SocketTuning = { readonly [Key in keyof WebSocketOptions]-?: NonNullable<WebSocketOptions[Key]> };
 
 export function socketTuning(options: WebSocketOptions = {}): SocketTuning {
@@ -24,7 +26,7 @@ export function socketTuning(options: WebSocketOptions = {}): SocketTuning {
     lowWaterMark,
     stallSeconds: 60,
     pingSeconds: 30,
-    clientFrameBytes: 16_384,
+    clientFrameBytes: CLIENT_FRAME_BYTES,
   };
   const bounds = withBounds(defaults, options);
   if (bounds.lowWaterMark > bounds.highWaterMark) {

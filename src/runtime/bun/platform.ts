@@ -16,7 +16,6 @@ export const platform: Platform = {
   remoteAddress: (request, server) => (server as BunServer | undefined)?.requestIP?.(request)?.address,
   websocket: createBunAdapter(),
   keepsHostApart: true,
-  abortsAfterReply: false,
   abortsOnDroppedUpload: true,
   fetchDecodes: ['gzip', 'x-gzip', 'deflate', 'br', 'zstd'],
 };

@@ -1,6 +1,7 @@
 import { gather } from '../gather.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
+import { watchClient } from './client-watch.ts';
 import { createDenoWebSocket } from './websocket.ts';
 
 interface ServeInfo {
@@ -13,7 +14,6 @@ export const platform: Platform = {
   gather,
   remoteAddress: (_request, info) => (info as ServeInfo | undefined)?.remoteAddr?.hostname,
   websocket: createDenoWebSocket(),
-  abortsAfterReply: true,
-  abortsOnDroppedUpload: false,
+  watchClient,
   fetchDecodes: ['gzip', 'br'],
 };

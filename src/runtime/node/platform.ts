@@ -12,7 +12,6 @@ export const platform: Platform = {
   toNative: (response) => JsonReply.of(response)?.toNative() ?? response,
   // The second argument that @remix-run/node-fetch-server passes.
   remoteAddress: (_request, client) => (client as { address?: string } | undefined)?.address || undefined,
-  abortsAfterReply: false,
   abortsOnDroppedUpload: true,
   fetchDecodes: ['gzip', 'x-gzip', 'deflate', 'br', ...(fetchHasZstd ? ['zstd'] : [])],
 };

@@ -44,8 +44,6 @@ export const platform: Platform = {
   ...nativeResponses,
   remoteAddress,
   websocket: createCloudflareWebSocket(),
-  abortsAfterReply: false,
-  abortsOnDroppedUpload: false,
   // R2 refuses a stream of unknown length.
   withLength: (stream, length) =>
     typeof FixedLengthStream === 'function' ? stream.pipeThrough(new FixedLengthStream(length)) : stream,

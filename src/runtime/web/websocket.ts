@@ -1,5 +1,6 @@
+import { withBounds } from '../../limits.ts';
 import type { WebSocketAdapter, WebSocketConnection } from '../../subscription/adapter.ts';
-import { socketTuning, type WebSocketOptions } from '../../subscription/socket-options.ts';
+import { CLIENT_FRAME_BYTES, type WebSocketOptions } from '../../subscription/socket-options.ts';
 import { closeOnLargeMessage } from './client-frames.ts';
 
 declare const WebSocketPair: (new () => { 0: WebSocket; 1: WebSocket & { accept(): void } }) | undefined;
@@ -8,7 +9,7 @@ declare const WebSocketPair: (new () => { 0: WebSocket; 1: WebSocket & { accept(
 export function createCloudflareWebSocket(
   options?: Pick<WebSocketOptions, 'clientFrameBytes'>,
 ): WebSocketAdapter {
-  const { clientFrameBytes } = socketTuning(options);
+  const { clientFrameBytes } = withBounds({ clientFrameBytes: CLIENT_FRAME_BYTES }, options);
 
   return {
     upgrade(_request, handler, details) {
