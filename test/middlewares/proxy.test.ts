@@ -158,6 +158,15 @@ test.each([
   expect(await outcome((await twoRouters(handler, { timeoutSeconds: 0.5 })).send())).toMatchObject(expected);
 });
 
+test('a stalled upload is blamed on the side that stalled it', async () => {
+  const { send } = await twoRouters(() => new Promise(() => {}), { timeoutSeconds: 0.5 });
+  const post = (body) => outcome(send('com.example.upload', { method: 'POST', body }));
+  const stalled = new ReadableStream({ start: (controller) => controller.enqueue(new Uint8Array(3)) });
+  expect(await post(stalled)).toMatchObject({ status: 408, error: 'InvalidRequest' });
+  // One that fits in the sockets' buffers, and one that does not.
+  for (const size of [3, 50_000_000]) expect(await post(new Uint8Array(size))).toMatchObject({ status: 504 });
+});
+
 test('a service that is down, or at a private address, is a 502', async () => {
   const handler = vi.fn();
   const down = await twoRouters(handler);

@@ -1,0 +1,35 @@
+/** Any of these may throw to end the stream. */
+export interface Watcher {
+  /** The reader wants more, and the source is being waited for. */
+  onWait?(): void;
+  /** The source has given a chunk, or has ended. `size` counts all its bytes so far. */
+  onProgress?(size: number): void;
+  onFailure?(cause: unknown): void;
+}
+
+/** Passes a stream on, reading it no faster than it is itself read. */
+export function watched(source: ReadableStream<Uint8Array>, watcher: Watcher): ReadableStream<Uint8Array> {
+  const reader = source.getReader();
+  let size = 0;
+  return new ReadableStream(
+    {
+      async pull(controller) {
+        watcher.onWait?.();
+        const { done, value } = await reader.read().catch((cause: unknown) => {
+          watcher.onFailure?.(cause);
+          throw cause;
+        });
+        try {
+          watcher.onProgress?.((size += value?.length ?? 0));
+        } catch (error) {
+          reader.cancel(error).catch(() => {});
+          throw error;
+        }
+        if (done) controller.close();
+        else controller.enqueue(value);
+      },
+      cancel: (reason) => reader.cancel(reason),
+    },
+    { highWaterMark: 0 },
+  );
+}
