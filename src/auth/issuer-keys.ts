@@ -9,6 +9,7 @@ import { importKey } from '#signatures';
 import type { Claims } from './claims.ts';
 import { explainLookup } from './did-resolver.ts';
 import { badToken, type Jwt } from './jwt.ts';
+import { MAX_KEY_LENGTH } from './key-length.ts';
 import { LazySignal } from './lazy-signal.ts';
 import type { SignatureCheck } from './signatures/portable.ts';
 
@@ -65,8 +66,7 @@ export class IssuerKeys {
     let key = this.#imported.get(name);
     if (key === undefined) {
       try {
-        // Decoding base58 takes quadratic time, and the text is a stranger's.
-        if (name.length > 200) throw new RangeError('the key is too long');
+        if (name.length > MAX_KEY_LENGTH) throw new RangeError('the key is too long');
         const found = getPublicKeyFromDidController(material);
         this.#imported.set(name, (key = { alg: found.jwtAlg, check: await importKey(found) }));
       } catch (cause) {

@@ -1,6 +1,8 @@
+import { type DidDocument, getAtprotoVerificationMaterial } from '@atcute/identity';
 import type { Nsid } from '@atcute/lexicons';
 
 import { createDidResolver, type DidResolver, explainLookup } from '../auth/did-resolver.ts';
+import { MAX_KEY_LENGTH } from '../auth/key-length.ts';
 import { LookupError } from '../network/lookup-cache.ts';
 import type { LexiconDocument } from './document.ts';
 import { missingPeer } from './peers.ts';
@@ -31,6 +33,12 @@ function failed(step: string): (cause: Error) => never {
   };
 }
 
+function checkKeyLength(document: DidDocument): DidDocument {
+  const key = getAtprotoVerificationMaterial(document)?.publicKeyMultibase ?? '';
+  if (key.length > MAX_KEY_LENGTH) throw new LookupError('its key is too long');
+  return document;
+}
+
 /** Finds published lexicons: the `_lexicon` TXT record of the exact authority, its DID, then the signed record. */
 export function createLexiconResolver(options: LexiconResolverOptions = {}): LexiconResolver {
   const { dohUrl = 'https://cloudflare-dns.com/dns-query', didResolver = createDidResolver() } = options;
@@ -43,6 +51,7 @@ export function createLexiconResolver(options: LexiconResolverOptions = {}): Lex
         .catch(failed(`looking up the TXT record _lexicon.${atcute.nsidToLookupDomain(nsid)}`));
       const document = await didResolver
         .resolve(did, { signal })
+        .then(checkKeyLength)
         .catch(failed(`resolving its authority ${did}`));
       const { schema } = await new atcute.LexiconSchemaResolver({
         didDocumentResolver: { resolve: async () => document },

@@ -186,3 +186,21 @@ describe('replay', () => {
     expect([await send(signToken(user)), await send(lasting)]).toEqual(['ok', 'NonceNotUnique']);
   });
 });
+
+test("a resolver gets the call's signal, even if it copies its options", async () => {
+  const user = await createTestIdentity();
+  let signal;
+  const resolve = async (_did, options) => (({ signal } = { ...options }), user.document);
+  const verifier = new ServiceJwtVerifier({ acceptAudiences: [audience], resolver: { resolve } });
+  const router = new XRPCRouter().addQuery(getThing, {
+    auth: serviceAuth(verifier),
+    handler: () => json({}),
+  });
+  const caller = new AbortController();
+  const headers = { authorization: `Bearer ${await user.createToken({ audience, lxm })}` };
+
+  expect((await call(router, lxm, { headers, signal: caller.signal })).status).toBe(200);
+  expect(signal.aborted).toBe(false);
+  caller.abort();
+  expect(signal.aborted).toBe(true);
+});

@@ -127,6 +127,12 @@ test.each([
     ({ plc }) => plc.documents.clear(),
     /resolving its authority .* no document/,
   ],
+  [
+    'the key would be slow to decode',
+    'post',
+    ({ document }) => (document.verificationMethod[0].publicKeyMultibase = 'z'.repeat(15_000)),
+    /resolving its authority .* key is too long/,
+  ],
   ['the data server is down', 'post', ({ pds }) => pds.stop(), /schema record .* could not be reached/],
   [
     'the record is signed with another key',
