@@ -210,6 +210,9 @@ export function createApp({ withMiddleware = false, ...options } = {}) {
         return json({}, { status: 201, headers: [...names.map((name) => [name, '1']), ...cookies] });
       },
     })
+    .addQuery(query('oneHeader', {}, null), {
+      handler: () => new Response(null, { headers: { 'dpop-nonce': '1' } }),
+    })
     .addQuery(query('badOutput', {}, { type: 'lex', schema: v.object({ items: v.array(v.didString()) }) }), {
       handler: () => json({ items: ['did:web:example.com', 'not a did'] }),
     });

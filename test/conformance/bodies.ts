@@ -184,6 +184,28 @@ export function describeBodies(target) {
 
     socketRow('delivers a thrown Response in the same way', sendsAllThenReads('close', 'closed'));
 
+    socketRow('gives each of many calls that arrive together its own body', async () => {
+      const texts = Array.from({ length: 20 }, (_, n) => `call ${n + 10}`);
+      const sockets = await Promise.all(texts.map(() => rawConnection(target.url)));
+      const head = 'Host: localhost\r\nContent-Type: application/json\r\nContent-Length: 18';
+      for (const [n, { socket }] of sockets.entries()) {
+        socket.write(`POST /xrpc/com.example.note HTTP/1.1\r\n${head}\r\n\r\n{"text":"${texts[n]}"}`);
+      }
+      const replies = await Promise.all(sockets.map((raw) => raw.until(/\}/)));
+      expect(replies.map((reply) => /call \d+/.exec(reply)?.[0])).toEqual(texts);
+    });
+
+    socketRow('holds a chunked body that comes with its head to the limit, to the byte', async () => {
+      const statusFor = async (size) => {
+        const raw = await rawConnection(target.url);
+        const head = 'Host: localhost\r\nContent-Type: application/json\r\nTransfer-Encoding: chunked';
+        const chunks = `b\r\n{"text":""}\r\n${(size - 11).toString(16)}\r\n${' '.repeat(size - 11)}\r\n0\r\n\r\n`;
+        raw.socket.write(`POST /xrpc/com.example.smallNote HTTP/1.1\r\n${head}\r\n\r\n${chunks}`);
+        return statusOf(await raw.until(/\}/));
+      };
+      expect([await statusFor(1000), await statusFor(1001)]).toEqual([200, 413]);
+    });
+
     socketRow('reads a body that comes a byte at a time', async () => {
       const raw = await openPost('note', ['Content-Type: application/json', 'Transfer-Encoding: chunked']);
       const text = 'abcdefg'.repeat(1000);

@@ -200,6 +200,7 @@ export function describeReplies(target) {
       expect(list(await send('refuse?text=a', origin), 'access-control-expose-headers')).toEqual([
         'www-authenticate',
       ]);
+      expect(list(await send('oneHeader', origin), 'access-control-expose-headers')).toEqual(['dpop-nonce']);
     });
   });
 }

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { createServer as createHttpServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 
@@ -178,6 +179,31 @@ test('an upgrade that is pipelined behind a reply costs only its own connection'
     expect(await raw.until(/never/)).toBe('');
   }
   expect((await fetch(`${url}/xrpc/_health`)).status).toBe(200);
+});
+
+test('a good request gets its own answer when the bytes after it are not HTTP', async () => {
+  const { url } = await serveForTest(createApp());
+  for (const path of ['echo', 'wait?ms=20']) {
+    const raw = await rawConnection(url);
+    raw.socket.write(`${get(path)}NOT HTTP\r\n\r\n`);
+    expect(await raw.until(/never/)).toMatch(/^HTTP\/1.1 200[^]*connection: close[^]*\}$/);
+  }
+});
+
+test('a client that shuts its side after sending still gets a reply that waits for nothing', async () => {
+  const raw = await rawConnection((await serveForTest(createApp())).url);
+  raw.socket.end(get('echo'));
+  expect(statusOf(await raw.until(/\}/))).toBe(200);
+});
+
+test('calls that arrive together keep their order, and the async context that each began in', async () => {
+  const storage = new AsyncLocalStorage();
+  const server = await serveForTest(serving(() => json({ url: storage.getStore() })));
+  // As a tracing agent does.
+  server.prependListener('request', ({ url }) => storage.enterWith(url));
+  const raw = await rawConnection(server.url);
+  raw.socket.write([1, 2, 3].map((n) => get(`getThing?n=${n}`)).join(''));
+  expect((await raw.until(/(\}[^]*){3}/)).match(/n=\d/g)).toEqual(['n=1', 'n=2', 'n=3']);
 });
 
 test('one connection can ask for h2c again and again', async () => {

@@ -77,8 +77,10 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
   server.on('clientError', (error, socket) => {
     const reply = sockets.get(socket);
     const isMidReply = reply?.headersSent && !reply.writableFinished;
-    if (socket.writable && !isMidReply) refuseOnSocket(socket, ...describeClientError(error));
-    else socket.destroy();
+    if (!socket.writable || isMidReply) socket.destroy();
+    // The fault lies after a good request, whose client must not take a refusal for its answer.
+    else if (reply?.req.complete && !reply.headersSent) reply.setHeader('connection', 'close');
+    else refuseOnSocket(socket, ...describeClientError(error));
   });
 
   const shutDown = async () => {
