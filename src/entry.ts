@@ -2,7 +2,7 @@ import type { Call, Step } from './call.ts';
 import { FetchCall } from './fetch-call.ts';
 import { targetFault } from './http/target.ts';
 import { after, type Promisable } from './promisable.ts';
-import { type Route } from './route.ts';
+import type { Route } from './route.ts';
 
 /** A router as a transport sees it. */
 export interface Entry {
@@ -31,12 +31,13 @@ export function enter(entry: Entry, call: Call): Promisable<Response> {
   return fault ? fault.toResponse() : entry.run(call);
 }
 
-export function fetchHandlerFor(router: object, entry: Entry): FetchHandler {
+export function fetchHandlerFor(entry: Entry, router?: object): FetchHandler {
   // Named, since some adapters pass only as many as `length` asks for. Workers' context is the third.
   const handler: FetchHandler = (request, second, third) => {
     const call = new FetchCall(request, third ?? second);
     return Promise.resolve(after(enter(entry, call), (reply) => call.finish(reply)));
   };
-  entries.set(router, entry).set(handler, entry);
+  entries.set(handler, entry);
+  if (router) entries.set(router, entry);
   return handler;
 }

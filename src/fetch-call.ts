@@ -5,7 +5,7 @@ import { assertUnread, brokenBody } from './http/body-faults.ts';
 import { chunksOf, collect } from './http/chunks.ts';
 import { whileDraining } from './http/drain.ts';
 import { withoutBody } from './http/response.ts';
-import type { Promisable } from './promisable.ts';
+import { after, type Promisable } from './promisable.ts';
 import type { ClientWatch } from './runtime/platform.ts';
 import { agreedUpgrade, upgradeWith } from './subscription/upgrade.ts';
 
@@ -71,9 +71,7 @@ export class FetchCall extends Call {
     const isSized = this.framed && declaredLength !== null && Number(declaredLength) <= maxBytes;
     const reading =
       isSized && source.bytes
-        ? platform.gather
-          ? platform.gather().then(() => source.bytes())
-          : source.bytes()
+        ? (after(platform.gather?.(), () => source.bytes()) as Promise<Uint8Array>)
         : collect(chunksOf(source.body, source === this.#original), maxBytes);
     return reading.then((body) => {
       this.#wasReadWhole = body !== undefined;

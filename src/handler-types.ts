@@ -16,6 +16,8 @@ import type { BodyLimits } from './limits.ts';
 import type { Promisable } from './promisable.ts';
 import type { RateLimits } from './rate-limit.ts';
 
+export type HttpSchema = XRPCQueryMetadata | XRPCProcedureMetadata;
+
 /** The schema object of a query, a procedure or a subscription. */
 export type MethodSchema = XRPCQueryMetadata | XRPCProcedureMetadata | XRPCSubscriptionMetadata;
 

@@ -38,7 +38,8 @@ const lightHandlers = new WeakMap<FetchMiddleware, LightHandler>();
 
 /**
  * Makes a middleware that works without a `Request`, which on Node is most of the cost of a call. `next`
- * gives the reply or a promise of it, and `editHeaders` takes either. The result is also an ordinary middleware, for any caller.
+ * gives the reply or a promise of it, and `editHeaders` takes either. The result is also an ordinary
+ * middleware, for any caller.
  */
 export function lightMiddleware(handler: LightHandler): FetchMiddleware {
   const middleware: FetchMiddleware = async (request, next) =>

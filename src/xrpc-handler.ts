@@ -1,7 +1,9 @@
 import type { XRPCProcedureMetadata, XRPCQueryMetadata } from '@atcute/lexicons/validations';
 
+import { fetchHandlerFor } from './entry.ts';
 import type {
   HandlerContext,
+  HttpSchema,
   InputOf,
   Lexicon,
   OutputOf,
@@ -9,10 +11,11 @@ import type {
   QueryConfig,
   RouteConfig,
 } from './handler-types.ts';
+import { Pipeline } from './pipeline.ts';
 import type { Promisable } from './promisable.ts';
-import { unwrapSchema } from './route.ts';
+import { compileHttpRoute, unwrapSchema } from './route.ts';
 import type { XRPCRouterOptions } from './router-options.ts';
-import { XRPCRouter } from './router.ts';
+import type { XRPCRouter } from './router.ts';
 
 interface SingleMethod<TSchema> {
   /** The method to serve. */
@@ -37,10 +40,8 @@ export type XrpcHandlerOptions =
 /** A fetch handler that is its own `fetch` property, which is what Bun and Deno look for in a default export. */
 export type XrpcHandler = XRPCRouter['fetch'] & { readonly fetch: XRPCRouter['fetch'] };
 
-type HttpMethod = XRPCQueryMetadata | XRPCProcedureMetadata;
-
 // One signature for both kinds, not overloads, so that a mistake is reported on its own line.
-interface Options<TSchema extends HttpMethod, TCredentials>
+interface Options<TSchema extends HttpSchema, TCredentials>
   extends SingleMethod<TSchema>, RouteConfig<NoInfer<TSchema>, TCredentials> {
   handler: (
     context: HandlerContext<NoInfer<TSchema>, NoInfer<TCredentials>> &
@@ -48,14 +49,14 @@ interface Options<TSchema extends HttpMethod, TCredentials>
   ) => Promisable<OutputOf<TSchema['output']>>;
 }
 
-/** Serves one query or procedure at `/xrpc/<nsid>`. */
-export function createXrpcHandler<TSchema extends HttpMethod, TCredentials = undefined>(
+/** Serves one query or procedure at `/xrpc/<nsid>`. It bundles smaller than a router, which can also serve sockets. */
+export function createXrpcHandler<TSchema extends HttpSchema, TCredentials = undefined>(
   options: Options<TSchema, TCredentials>,
 ): XrpcHandler {
-  const { lxm, routerOptions, ...config } = options as unknown as XrpcHandlerOptions;
-  const router = new XRPCRouter(routerOptions);
-  const schema = unwrapSchema<HttpMethod>(lxm);
-  if (schema?.type === 'xrpc_procedure') router.addProcedure(schema, config as ProcedureConfig);
-  else router.addQuery(schema, config as QueryConfig);
-  return Object.assign(router.fetch, { fetch: router.fetch });
+  const { lxm, routerOptions = {} } = options;
+  const pipeline = new Pipeline(routerOptions);
+  const kind = unwrapSchema(lxm)?.type === 'xrpc_procedure' ? 'xrpc_procedure' : 'xrpc_query';
+  pipeline.add(compileHttpRoute(kind, lxm, options, pipeline.defaults));
+  const fetch = fetchHandlerFor(pipeline);
+  return Object.assign(fetch, { fetch });
 }

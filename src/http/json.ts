@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 
+import type { JsonInit } from '../runtime/platform.ts';
 import { safeHeaders } from './headers.ts';
 
 declare const bodyType: unique symbol;
@@ -15,5 +16,5 @@ export function json<TData>(data: NoInfer<TData>, init?: ResponseInit): JSONResp
   if (init?.headers) {
     init = { status: init.status, statusText: init.statusText, headers: safeHeaders(init.headers) };
   }
-  return platform.json(data, init) as JSONResponse<TData>;
+  return platform.json(data, init as JsonInit | undefined) as JSONResponse<TData>;
 }

@@ -1,6 +1,10 @@
 import type { Chunks } from '../http/chunks.ts';
 import type { ReplyHeaders } from '../http/headers.ts';
-import type { WebSocketAdapter } from '../subscription/adapter.ts';
+
+export interface JsonInit extends ResponseInit {
+  /** A copy, for the reply to keep. */
+  headers?: Headers;
+}
 
 export interface ClientWatch {
   /** Aborts when the client leaves before its reply is complete. */
@@ -9,9 +13,12 @@ export interface ClientWatch {
   handOver(response: Response): Response;
 }
 
-/** All that differs between runtimes. The `#platform` import in package.json picks one. */
+/**
+ * All that differs between runtimes. The `#platform` import in package.json picks one. It exports `defaultWebSocket`
+ * apart from this, so that a bundle with no use for sockets can leave it out.
+ */
 export interface Platform {
-  json(data: unknown, init: ResponseInit | undefined): Response;
+  json(data: unknown, init: JsonInit | undefined): Response;
   /** The cheapest view of a reply's headers. */
   headersOf(response: Response): ReplyHeaders;
   /** A `Response` of the runtime's own, for one that `json` may have made. */
@@ -29,8 +36,6 @@ export interface Platform {
   gather?(): Promise<void>;
   /** Tells the runtime how long a stream is, where its APIs ask for that. */
   withLength?(stream: ReadableStream<Uint8Array>, length: number): ReadableStream<Uint8Array>;
-  /** Absent where only the server that holds the connection can upgrade it. */
-  readonly websocket?: WebSocketAdapter;
 
   /** The content codings that `decompress` takes. */
   readonly codings: readonly string[];

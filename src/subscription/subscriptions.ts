@@ -1,16 +1,24 @@
-import { platform } from '#platform';
+import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
 import type { Call } from '../call.ts';
 import { authContext, handlerContext } from '../context.ts';
 import { NotEnoughResourcesError } from '../errors.ts';
 import { type ErrorObserver, isBug, report } from '../failure.ts';
+import type { Lexicon } from '../handler-types.ts';
+import { type RouterLimits, withBounds } from '../limits.ts';
 import { applyRateLimits, type RateLimit } from '../rate-limit.ts';
 import { refusal } from '../refusal.ts';
-import type { SubscriptionRoute } from '../route.ts';
+import {
+  compileMethod,
+  type Method,
+  type RouteDefaults,
+  type RouteOptions,
+  type SubscriptionRoute,
+} from '../route.ts';
 import type { WebSocketAdapter, WebSocketConnection } from './adapter.ts';
 import { endWithError } from './ending.ts';
 import { XRPCSubscriptionError } from './error.ts';
-import type { FrameEncoder } from './frames.ts';
+import { compileEncoders, type FrameEncoder } from './frames.ts';
 import { pump } from './pump.ts';
 import { checkHandshake, listOf, noWebSockets, switchingProtocols } from './upgrade.ts';
 
@@ -21,33 +29,61 @@ export interface SubscriptionOptions {
   onSocketError?: ErrorObserver | undefined;
 }
 
+interface Stream extends Method {
+  /** By subprotocol. */
+  readonly encoders: ReadonlyMap<string, FrameEncoder>;
+  readonly defaultEncoder: FrameEncoder;
+}
+
 function looksAtCall({ key, cost, bypass }: RateLimit<unknown>): boolean {
   return key !== undefined || bypass !== undefined || typeof cost === 'function';
 }
 
 /** The subscriptions of one router: what happens before the upgrade, and then on the socket. */
 export class Subscriptions {
-  readonly #options: SubscriptionOptions;
+  readonly #adapter: WebSocketAdapter | undefined;
+  readonly #onSocketError: ErrorObserver | undefined;
   readonly #maxOpen: number;
   #open = 0;
 
-  constructor(options: SubscriptionOptions, maxOpen: number) {
-    this.#options = options;
-    this.#maxOpen = maxOpen;
+  constructor(
+    adapter: WebSocketAdapter | undefined,
+    options: SubscriptionOptions & { limits?: RouterLimits | undefined },
+  ) {
+    this.#adapter = adapter;
+    this.#onSocketError = options.onSocketError;
+    this.#maxOpen = withBounds({ subscriptions: 10_000 }, options.limits).subscriptions;
   }
 
-  async upgrade(call: Call, route: SubscriptionRoute): Promise<Response> {
+  compile(
+    lexicon: Lexicon<XRPCSubscriptionMetadata>,
+    options: RouteOptions,
+    defaults: RouteDefaults,
+  ): SubscriptionRoute {
+    const method = compileMethod('xrpc_subscription', lexicon, options);
+    const { nsid, subprotocol } = method.schema;
+    const encoders = compileEncoders(method.schema, defaults.validateOutput);
+    const defaultEncoder = encoders.get(subprotocol ?? 'xrpc.v0.cbor');
+    if (defaultEncoder === undefined) {
+      const known = [...encoders.keys()].join(', ');
+      throw new TypeError(`${nsid} names the subprotocol ${subprotocol}, which is not one of ${known}`);
+    }
+    const stream = { ...method, encoders, defaultEncoder };
+    return { ...method, verbs: ['GET'], upgrade: (call) => this.#upgrade(call, stream) };
+  }
+
+  async #upgrade(call: Call, route: Stream): Promise<Response> {
     checkHandshake(call);
-    const adapter = this.#options.websocket ?? platform.websocket;
+    const adapter = this.#adapter;
     if (adapter === undefined && !call.upgradeOwner.holdsSocket) throw noWebSockets();
     this.#checkRoom();
     // Only now can a limit still be an HTTP 429. One that looks at the call has to wait for params and auth.
     const early = route.rateLimits.filter((limit) => !looksAtCall(limit));
     if (early.length > 0) await applyRateLimits(early, call, undefined);
 
-    const { encoders, defaultProtocol } = route;
+    const { encoders, defaultEncoder } = route;
     const protocol = listOf(call.header('sec-websocket-protocol')).find((offer) => encoders.has(offer));
-    const encoder = encoders.get(protocol ?? defaultProtocol)!;
+    const encoder = protocol === undefined ? defaultEncoder : encoders.get(protocol)!;
 
     // Bun and Deno forget a request's details at the upgrade, unless they have been read by then.
     if (!call.upgradeOwner.holdsSocket) void [...call.request.headers];
@@ -68,7 +104,7 @@ export class Subscriptions {
   }
 
   /** The rest of the pipeline: params, auth, rate limit, handler, frames. Never rejects. */
-  async #serve(call: Call, route: SubscriptionRoute, socket: WebSocketConnection, encoder: FrameEncoder) {
+  async #serve(call: Call, route: Stream, socket: WebSocketConnection, encoder: FrameEncoder) {
     const { signal } = socket;
     if (signal.aborted) return;
     try {
@@ -94,7 +130,7 @@ export class Subscriptions {
       if (!signal.aborted) socket.close(1000);
     } catch (error) {
       if (signal.aborted) return;
-      const tell = (bug: unknown) => report(this.#options.onSocketError, bug, call);
+      const tell = (bug: unknown) => report(this.#onSocketError, bug, call);
       if (isBug(error) && !(error instanceof XRPCSubscriptionError)) tell(error);
       await endWithError(socket, encoder, error).catch(tell);
     }

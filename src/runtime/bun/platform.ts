@@ -1,3 +1,4 @@
+import type { WebSocketAdapter } from '../../subscription/adapter.ts';
 import { gather } from '../gather.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
@@ -14,8 +15,9 @@ export const platform: Platform = {
   gather,
   headersOf: (response) => new BunReplyHeaders(response.headers),
   remoteAddress: (request, server) => (server as BunServer | undefined)?.requestIP?.(request)?.address,
-  websocket: createBunAdapter(),
   keepsHostApart: true,
   abortsOnDroppedUpload: true,
   fetchDecodes: ['gzip', 'x-gzip', 'deflate', 'br', 'zstd'],
 };
+
+export const defaultWebSocket: WebSocketAdapter = /* @__PURE__ */ createBunAdapter();

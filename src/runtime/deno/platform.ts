@@ -1,3 +1,4 @@
+import type { WebSocketAdapter } from '../../subscription/adapter.ts';
 import { gather } from '../gather.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
@@ -13,7 +14,8 @@ export const platform: Platform = {
   ...zlibDecoding,
   gather,
   remoteAddress: (_request, info) => (info as ServeInfo | undefined)?.remoteAddr?.hostname,
-  websocket: createDenoWebSocket(),
   watchClient,
   fetchDecodes: ['gzip', 'br'],
 };
+
+export const defaultWebSocket: WebSocketAdapter = /* @__PURE__ */ createDenoWebSocket();

@@ -1,5 +1,6 @@
 import { safeHeaderValue } from '../../http/header-text.ts';
 import type { ReplyHeaders } from '../../http/headers.ts';
+import type { JsonInit } from '../platform.ts';
 
 /** Reply headers in the form that `writeHead` takes. */
 export class PlainHeaders implements ReplyHeaders {
@@ -59,7 +60,7 @@ export class JsonReply {
     this.#fields = fields;
   }
 
-  static create(data: unknown, init: ResponseInit | undefined): Response {
+  static create(data: unknown, init: JsonInit | undefined): Response {
     const text = JSON.stringify(data) as string | undefined;
     const status = init?.status ?? 200;
     const isPlain =
@@ -67,7 +68,7 @@ export class JsonReply {
     // Anything unusual gets the native behaviour, errors included.
     if (text === undefined || !isPlain || init?.statusText) return Response.json(data, init);
 
-    const fields = init?.headers ? new Headers(init.headers) : new PlainHeaders();
+    const fields = init?.headers ?? new PlainHeaders();
     if (init?.headers && fields.get('content-type') === null) fields.set('content-type', 'application/json');
     return new JsonReply(text, status, fields) as unknown as Response;
   }

@@ -1,3 +1,4 @@
+import type { WebSocketAdapter } from '../../subscription/adapter.ts';
 import type { Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
 import { JsonReply } from './json-reply.ts';
@@ -15,3 +16,6 @@ export const platform: Platform = {
   abortsOnDroppedUpload: true,
   fetchDecodes: ['gzip', 'x-gzip', 'deflate', 'br', ...(fetchHasZstd ? ['zstd'] : [])],
 };
+
+/** Only the server that holds a connection can upgrade it. */
+export const defaultWebSocket: WebSocketAdapter | undefined = undefined;

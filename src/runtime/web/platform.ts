@@ -1,4 +1,5 @@
 import { type Chunks, chunksOf, streamOf } from '../../http/chunks.ts';
+import type { WebSocketAdapter } from '../../subscription/adapter.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
 import { createCloudflareWebSocket } from './websocket.ts';
 
@@ -43,7 +44,6 @@ function remoteAddress(request: Request): string | undefined {
 export const platform: Platform = {
   ...nativeResponses,
   remoteAddress,
-  websocket: createCloudflareWebSocket(),
   // R2 refuses a stream of unknown length.
   withLength: (stream, length) =>
     typeof FixedLengthStream === 'function' ? stream.pipeThrough(new FixedLengthStream(length)) : stream,
@@ -52,3 +52,5 @@ export const platform: Platform = {
   decompress,
   fetchDecodes: ['gzip', 'br'],
 };
+
+export const defaultWebSocket: WebSocketAdapter = /* @__PURE__ */ createCloudflareWebSocket();
