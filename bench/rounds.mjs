@@ -32,7 +32,7 @@ export function best(samples, test) {
     .reduce((a, b) => (median(a[1]) >= median(b[1]) ? a : b))[1];
 }
 
-export const isPeer = (name) => !name.startsWith('xrpc-router') && !name.startsWith('bare');
+export const isPeer = (name) => !/^(xrpc-router|bare|by hand)/.test(name);
 
 export function table(head, rows) {
   return [head, head.map(() => '---'), ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');

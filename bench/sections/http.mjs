@@ -5,13 +5,14 @@ import { workloads } from '../workloads.mjs';
 
 const common = [
   { name: 'bare', file: 'bare' },
-  { name: 'bare, with the validators and CORS', file: 'bare', env: { VARIANT: 'checks' } },
+  { name: 'by hand, with the validators and CORS', file: 'bare', env: { VARIANT: 'checks' } },
   { name: 'xrpc-router', file: 'ours' },
 ];
 const native = [...common, { name: '@atcute/xrpc-server', file: 'atcute' }, { name: 'Hono', file: 'hono' }];
 const onNode = [
   ...common,
   { name: 'Fastify', file: 'fastify' },
+  { name: 'xrpc-router, through toRequestListener', file: 'ours', env: { VARIANT: 'listener' } },
   { name: 'xrpc-router, with a user middleware', file: 'ours', env: { VARIANT: 'middleware' } },
   { name: '@atcute/xrpc-server on @hono/node-server', file: 'atcute' },
   { name: '@atcute/xrpc-server on the remix wrapper', file: 'atcute', env: { VARIANT: 'remix' } },

@@ -13,16 +13,25 @@ const packages = [
   { name: '@atcute/xrpc-server', root: '@atcute/xrpc-server', cors: '@atcute/xrpc-server/middlewares/cors' },
 ];
 
-const SHARED = ['@atcute/lexicons', '@atcute/cbor', '@atcute/uint8array', '@atcute/bluesky'];
-
-function bundle({ root, cors }, external = []) {
-  const contents = `
-    import * as getFeedSkeleton from '@atcute/bluesky/types/app/feed/getFeedSkeleton';
-    import { json, XRPCRouter } from '${root}';
-    import { cors } from '${cors}';
+/** The two ways to write a Worker with one query. Both packages have both. */
+const forms = {
+  createXrpcHandler:
+    'export default { fetch: createXrpcHandler({ lxm, handler, routerOptions: { middlewares: [cors()] } }) };',
+  XRPCRouter: `
     const router = new XRPCRouter({ middlewares: [cors()] });
-    router.addQuery(getFeedSkeleton, { handler: () => json({ feed: [] }) });
-    export default router;`;
+    router.addQuery(lxm, { handler });
+    export default router;`,
+};
+
+const LIBRARIES = ['@atcute/lexicons', '@atcute/cbor', '@atcute/uint8array', '@atcute/bluesky'];
+
+function bundle({ root, cors }, form, external = []) {
+  const contents = `
+    import * as lxm from '@atcute/bluesky/types/app/feed/getFeedSkeleton';
+    import { json, ${form} } from '${root}';
+    import { cors } from '${cors}';
+    const handler = () => json({ feed: [] });
+    ${forms[form]}`;
   const { outputFiles, metafile } = buildSync({
     stdin: { contents, resolveDir: here },
     // One copy of the validators for both, as in a real project.
@@ -55,30 +64,26 @@ async function evaluateMs(code) {
   return performance.now() - start;
 }
 
-export async function size() {
-  const built = packages.map((entry) => ({ ...entry, code: bundle(entry) }));
-  const imports = await interleave(built, importMs);
+const gzipped = (code) => gzipSync(code, { level: 9 }).length;
+
+async function rowsFor(form) {
+  const built = packages.map((entry) => ({ ...entry, code: bundle(entry, form) }));
   const evaluations = await interleave(built, ({ code }) => evaluateMs(code));
-  const gzipped = built.map(({ code }) => gzipSync(code, { level: 9 }).length);
-  const rows = built.map(({ name }, index) => [
-    name,
-    whole(gzipped[index]),
-    (gzipped[index] / gzipped[1]).toFixed(2),
-    whole(gzipSync(bundle(packages[index], SHARED), { level: 9 }).length),
-    median(evaluations.get(name)).toFixed(1),
-    median(imports.get(name)).toFixed(0),
+  return built.map((entry) => [
+    `\`${form}\` of ${entry.name}`,
+    whole(gzipped(entry.code)),
+    (gzipped(entry.code) / gzipped(built[1].code)).toFixed(2),
+    whole(gzipped(bundle(entry, form, LIBRARIES))),
+    median(evaluations.get(entry.name)).toFixed(1),
   ]);
-  return {
-    text: table(
-      [
-        'Package',
-        'Worker, bytes',
-        '× peer',
-        'Without the libraries that both use',
-        'Loading that bundle in Node, ms',
-        'Cold import on Node, ms',
-      ],
-      rows,
-    ),
-  };
+}
+
+export async function size() {
+  const rows = [];
+  for (const form in forms) rows.push(...(await rowsFor(form)));
+  const head = ['Worker', 'Bytes', '× peer', 'Without the validators and CBOR', 'Loading it in Node, ms'];
+  const imports = [...(await interleave(packages, importMs))].map(
+    ([name, ms]) => `${median(ms).toFixed(0)} ms for ${name}`,
+  );
+  return { text: `${table(head, rows)}\n\nA cold import on Node takes ${imports.join(' and ')}.` };
 }

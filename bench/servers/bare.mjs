@@ -1,5 +1,7 @@
 // The same JSON in and out, with no routing, validation or CORS. The variant `checks` adds only what no server can
-// leave out, written for these two calls alone: decoding, the validators and one CORS header.
+// leave out, written for these two calls alone: decoding, the validators and one CORS header. It serves calls in
+// groups as the router does, so that it stays a ceiling.
+import { gather } from '../../dist/src/runtime/gather.js';
 import { created, feedPage } from '../workloads.mjs';
 import { host, isNode, port, serveNatively, variant } from './host.mjs';
 import { checkInput, checkParams } from './validators.mjs';
@@ -24,23 +26,27 @@ if (isNode) {
     if (checks) headers.push('access-control-allow-origin', '*');
     response.writeHead(200, headers).end(text);
   };
-  const { createServer } = await import('node:http');
-  createServer((request, response) => {
+  const listener = (request, response) => {
     if (request.method === 'GET') return reply(response, answerQuery(request.url));
+    if (request.complete) return reply(response, answerProcedure(JSON.parse(request.read())));
     const parts = [];
     request
       .on('data', (chunk) => parts.push(chunk))
       .on('end', () => reply(response, answerProcedure(JSON.parse(Buffer.concat(parts)))));
-  }).listen(port, host);
+  };
+  const grouped = (request, response) => setImmediate(listener, request, response);
+  const { createServer } = await import('node:http');
+  createServer({ optimizeEmptyRequests: checks }, checks ? grouped : listener).listen(port, host);
 } else {
   const reply = (data) => {
     const response = Response.json(data);
     if (checks) response.headers.set('access-control-allow-origin', '*');
     return response;
   };
+  const read = checks ? (request) => gather().then(() => request.json()) : (request) => request.json();
   serveNatively((request) =>
     request.method === 'GET'
       ? reply(answerQuery(checks && request.url))
-      : request.json().then((input) => reply(answerProcedure(input))),
+      : read(request).then((input) => reply(answerProcedure(input))),
   );
 }

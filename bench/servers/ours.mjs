@@ -36,5 +36,10 @@ router
   .addProcedure(ComAtprotoRepoCreateRecord, { handler: ({ input }) => json(created(input)) })
   .addSubscription(ComAtprotoLabelSubscribeLabels, { handler: ({ signal }) => log.subscribe({ signal }) });
 
-if (isNode) await (await import('../../dist/src/runtime/node/index.js')).serve(router, { port, host });
-else serveNatively(router.fetch);
+if (isNode) {
+  const { serve, toRequestListener } = await import('../../dist/src/runtime/node/index.js');
+  if (variant !== 'listener') await serve(router, { port, host });
+  else (await import('node:http')).createServer(toRequestListener(router)).listen(port, host);
+} else {
+  serveNatively(router.fetch);
+}
