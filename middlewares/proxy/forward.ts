@@ -7,7 +7,7 @@ import {
 } from 'xrpc-router';
 
 import { assertPassable, BODY_HEADERS, pick, REQUEST_HEADERS, RESPONSE_HEADERS } from './headers.ts';
-import { toReply } from './reply.ts';
+import { ACCEPT_ENCODING, toReply } from './reply.ts';
 import { watched, type Watcher } from './watched.ts';
 
 export interface ForwardOptions {
@@ -74,6 +74,7 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
       ...requestHeaders,
       ...(isPost ? BODY_HEADERS : []),
     ]);
+    headers.set('accept-encoding', ACCEPT_ENCODING);
     headers.set('authorization', `Bearer ${token}`);
     const init = {
       // HEAD too goes as GET, so that an XRPC error can be told from any other.
@@ -89,6 +90,7 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
       return await toReply(await send(url, init), url.host, [...RESPONSE_HEADERS, ...responseHeaders]);
     } catch (cause) {
       failure.signal.throwIfAborted();
+      signal.throwIfAborted();
       if (cause instanceof XRPCError) throw cause;
       const isRefused = cause instanceof Error && cause.name === 'AddressRefusedError';
       throw new UpstreamFailureError({

@@ -4,7 +4,9 @@ import { pick } from './headers.ts';
 import { watched } from './watched.ts';
 
 const MAX_ERROR_BYTES = 65_536;
-const DECODED = /^(?:gzip|br|deflate|zstd|identity)$/i;
+/** What the `fetch` of every runtime undoes. */
+export const ACCEPT_ENCODING = 'gzip, br';
+const DECODED = /^(?:gzip|br|identity)$/i;
 
 /** The body of a failure, if it is an XRPC error. A gateway's HTML page, or a redirect, is not. */
 async function xrpcErrorOf({ body, status }: Response): Promise<string | undefined> {

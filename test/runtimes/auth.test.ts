@@ -1,5 +1,5 @@
 import { createServer } from 'node:http';
-import { gzipSync } from 'node:zlib';
+import { brotliCompressSync, deflateSync, gzipSync, zstdCompressSync } from 'node:zlib';
 
 import { ServiceJwtVerifier as AtcuteVerifier } from '@atcute/xrpc-server/auth';
 import { P256Keypair, Secp256k1Keypair } from '@atproto/crypto';
@@ -72,24 +72,27 @@ describe.each(runtimes)('%s', (runtime) => {
     expect((await send('guarded')).refused).toContain('private address');
   });
 
-  test('the proxy forwards an upload and a gzipped reply', async () => {
+  test.each([
+    ['gzip', gzipSync, { status: 200, size: 1_000_000 }],
+    ['br', brotliCompressSync, { status: 200, size: 1_000_000 }],
+    ['deflate', deflateSync, { status: 502 }],
+    ['zstd', zstdCompressSync, { status: 502 }],
+  ])('the proxy forwards an upload, and never passes on %s as plain', async (coding, compress, expected) => {
     const service = await listenForTest(
       createServer(async (request, response) => {
         const size = Buffer.concat(await request.toArray()).length;
         response
-          .writeHead(200, { 'content-type': 'application/json', 'content-encoding': 'gzip' })
-          .end(gzipSync(JSON.stringify({ size })));
+          .writeHead(200, { 'content-type': 'application/json', 'content-encoding': coding })
+          .end(compress(JSON.stringify({ size })));
       }),
     );
-    const id = `did:plc:${'s'.repeat(24)}`;
+    const id = `did:plc:${coding[0].repeat(24)}`;
     const plc = await plcDirectory({
       id,
       service: [{ id: '#view', type: 'View', serviceEndpoint: service.url }],
     });
     const headers = { 'x-plc': plc.url, 'atproto-proxy': `${id}#view` };
-    expect(await send('upload', headers, { method: 'POST', body: new Uint8Array(1_000_000) })).toEqual({
-      status: 200,
-      size: 1_000_000,
-    });
+    const reply = await send('upload', headers, { method: 'POST', body: new Uint8Array(1_000_000) });
+    expect(reply).toMatchObject(expected);
   });
 });
