@@ -181,20 +181,34 @@ test('an upgrade that is pipelined behind a reply costs only its own connection'
   expect((await fetch(`${url}/xrpc/_health`)).status).toBe(200);
 });
 
-test('a good request gets its own answer when the bytes after it are not HTTP', async () => {
+const badChunk =
+  'POST /xrpc/com.example.note HTTP/1.1\r\nHost: a\r\nContent-Type: application/json\r\nTransfer-Encoding: chunked\r\n\r\nzz\r\n';
+
+test.each([
+  ['bytes that are not HTTP', 'NOT HTTP\r\n\r\n'],
+  ['a request with a broken body', badChunk],
+])('a good request gets its own answer when it is followed by %s', async (_name, rest) => {
   const { url } = await serveForTest(createApp());
   for (const path of ['echo', 'wait?ms=20']) {
     const raw = await rawConnection(url);
-    raw.socket.write(`${get(path)}NOT HTTP\r\n\r\n`);
-    expect(await raw.until(/never/)).toMatch(/^HTTP\/1.1 200[^]*connection: close[^]*\}$/);
+    raw.socket.write(get(path) + rest);
+    const reply = await raw.until(/never/);
+    expect([reply.match(/HTTP\/1.1 \d+/g), reply.at(-1)]).toEqual([['HTTP/1.1 200'], '}']);
   }
 });
 
-test('a client that shuts its side after sending still gets a reply that waits for nothing', async () => {
-  const raw = await rawConnection((await serveForTest(createApp())).url);
-  raw.socket.end(get('echo'));
-  expect(statusOf(await raw.until(/\}/))).toBe(200);
-});
+test.each(['GET /xr', 'NOT HTTP\r\n\r\n', badChunk])(
+  'a call learns that its client left after a broken request: %#',
+  async (rest) => {
+    let signal;
+    const server = await serveForTest(serving((context) => new Promise(() => (signal = context.signal))));
+    const raw = await rawConnection(server.url);
+    raw.socket.write(get('getThing') + rest);
+    await expect.poll(() => signal).toBeDefined();
+    raw.socket.end();
+    await expect.poll(() => signal.aborted).toBe(true);
+  },
+);
 
 test('calls that arrive together keep their order, and the async context that each began in', async () => {
   const storage = new AsyncLocalStorage();

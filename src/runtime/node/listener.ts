@@ -15,7 +15,7 @@ type Handler = (request: Request) => Promisable<Response>;
 /** A router, the result of `createXrpcHandler`, or any other fetch handler. */
 export type Servable = Handler | { fetch: Handler };
 
-export type RequestListener = (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
+type RequestListener = (request: IncomingMessage, response: ServerResponse, next?: () => void) => void;
 
 export function entryFor(target: Servable): Entry {
   const handler = typeof target === 'function' ? target : target?.fetch;

@@ -126,10 +126,11 @@ export class NodeCall extends Call {
 
   #readIncoming(maxBytes: number): Promisable<Uint8Array | undefined> {
     const { incoming } = this;
-    if (this.disconnected) throw brokenBody(undefined);
     this.#startReading();
     const size = incoming.readableLength;
-    if (incoming.complete && size > 0 && size <= maxBytes) return incoming.read(size) as Buffer;
+    const whole: Buffer | null = incoming.complete && size <= maxBytes ? incoming.read(size) : null;
+    if (whole) return whole;
+    if (this.disconnected) throw brokenBody(undefined);
 
     return new Promise((resolve, reject) => {
       let body: ByteCollector | undefined = new ByteCollector();

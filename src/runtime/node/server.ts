@@ -1,12 +1,11 @@
 import { once } from 'node:events';
 import * as http from 'node:http';
-import type { AddressInfo, Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
+import type { AddressInfo } from 'node:net';
 import { setImmediate } from 'node:timers';
 
 import { withBounds } from '../../limits.ts';
 import { badRequest } from '../../refusal.ts';
-import { describeClientError, refuseOnSocket } from './client-error.ts';
+import { Connections } from './connections.ts';
 import { entryFor, respond, type Servable } from './listener.ts';
 import { NodeCall } from './node-call.ts';
 import { send } from './send.ts';
@@ -47,16 +46,14 @@ const NODE_DEFAULTS = { optimizeEmptyRequests: true };
 export function createServer(target: Servable, options: ServerOptions = {}): XRPCServer {
   const entry = entryFor(target);
   const { terminateSeconds } = withBounds({ terminateSeconds: 10 }, options);
-  /** Every open connection, with the reply that it last began. */
-  const sockets = new Map<Duplex, http.ServerResponse | undefined>();
+  const connections = new Connections();
   const upgrades = new Upgrades();
   let terminating: Promise<void> | undefined;
 
   const accept = (incoming: http.IncomingMessage, outgoing: http.ServerResponse, awaitsContinue = false) => {
     const call = new NodeCall(incoming, outgoing);
     call.awaitsContinue = awaitsContinue;
-    sockets.set(incoming.socket, outgoing);
-    if (terminating) outgoing.setHeader('connection', 'close');
+    connections.begin(incoming, outgoing);
     // Once every socket that is ready has been read. A small body has then arrived whole, and replies leave in
     // a run, so that a proxy on this machine is woken once for many of them.
     setImmediate(respond, entry, call);
@@ -70,32 +67,18 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
     void send(new NodeCall(incoming, outgoing), badRequest('Expect must be 100-continue', 417).toResponse());
   });
   server.on('upgrade', (incoming, stream, head) => upgrades.handle(server, entry, incoming, stream, head));
-  server.on('connection', (socket) => {
-    if (!sockets.has(socket)) socket.once('close', () => sockets.delete(socket));
-    sockets.set(socket, undefined);
-  });
-  server.on('clientError', (error, socket) => {
-    const reply = sockets.get(socket);
-    const isMidReply = reply?.headersSent && !reply.writableFinished;
-    if (!socket.writable || isMidReply) socket.destroy();
-    // The fault lies after a good request, whose client must not take a refusal for its answer.
-    else if (reply?.req.complete && !reply.headersSent) reply.setHeader('connection', 'close');
-    else refuseOnSocket(socket, ...describeClientError(error));
-  });
+  server.on('connection', (socket) => connections.add(socket));
+  server.on('clientError', (error, socket) => connections.refuse(error, socket));
 
   const shutDown = async () => {
     const closed = new Promise((resolve) => server.close(resolve));
     upgrades.close();
-    for (const [socket, reply] of sockets) {
-      // Node does not count a connection that has sent nothing yet as idle.
-      if ((socket as Socket).bytesRead === 0) socket.destroy();
-      else if (reply?.headersSent === false) reply.setHeader('connection', 'close');
-    }
+    connections.close();
 
     const deadline = Date.now() + terminateSeconds * 1000;
     const sweep = setInterval(() => {
       if (Date.now() < deadline) server.closeIdleConnections();
-      else for (const socket of sockets.keys()) socket.destroy();
+      else connections.destroy();
     }, IDLE_SWEEP_MS);
     await closed;
     clearInterval(sweep);
