@@ -1,7 +1,9 @@
+import { platform } from '#platform';
+
 import type { Call, Step } from './call.ts';
 import { FetchCall } from './fetch-call.ts';
 import { targetFault } from './http/target.ts';
-import { after, type Promisable } from './promisable.ts';
+import { attempt, type Promisable } from './promisable.ts';
 import type { Route } from './route.ts';
 
 /** A router as a transport sees it. */
@@ -32,10 +34,13 @@ export function enter(entry: Entry, call: Call): Promisable<Response> {
 }
 
 export function fetchHandlerFor(entry: Entry, router?: object): FetchHandler {
+  const run = (call: FetchCall) => enter(entry, call);
+  const fail = (error: unknown, call: Call) => entry.fail(error, call).then(platform.toNative);
+  const finish = (reply: Response, call: FetchCall) => call.finish(reply, fail);
   // Named, since some adapters pass only as many as `length` asks for. Workers' context is the third.
   const handler: FetchHandler = (request, second, third) => {
     const call = new FetchCall(request, third ?? second);
-    return Promise.resolve(after(enter(entry, call), (reply) => call.finish(reply)));
+    return Promise.resolve(attempt(call, run, finish, fail));
   };
   entries.set(handler, entry);
   if (router) entries.set(router, entry);

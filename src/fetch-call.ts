@@ -81,12 +81,11 @@ export class FetchCall extends Call {
   }
 
   /** Turns the outermost reply into what the runtime is given. */
-  finish(reply: Response): Promisable<Response> {
+  finish(reply: Response, fail: (error: unknown, call: Call) => Promise<Response>): Promisable<Response> {
     this.#replied = true;
     const upgrade = agreedUpgrade(this, reply);
     if (upgrade) {
-      const fail = (error: unknown) => this.entry!.fail(error, this).then(platform.toNative);
-      return upgradeWith(upgrade, this.#original, this.#runtimeInfo).catch(fail);
+      return upgradeWith(upgrade, this.#original, this.#runtimeInfo).catch((error) => fail(error, this));
     }
     if (this.method === 'HEAD') return withoutBody(reply);
     const response = platform.toNative(reply);

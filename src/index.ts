@@ -40,7 +40,7 @@ export { formatWWWAuthenticate, type WWWAuthenticateChallenge } from './http/www
 export type { BodyLimits, RouterLimits } from './limits.ts';
 export { type FetchMiddleware, getConnection, type LightCall, lightMiddleware } from './middleware.ts';
 export { defaultNotFoundHandler } from './not-found.ts';
-export { enforceRateLimits, type RateLimit, type RateLimiter, type RateLimits } from './rate-limit.ts';
+export type { RateLimit, RateLimiter, RateLimits } from './rate-limit.ts';
 export type { HealthCheckHandler, NotFoundHandler, XRPCRouterOptions } from './router-options.ts';
 export { XRPCRouter } from './router.ts';
 export type { WebSocketAdapter, WebSocketConnection } from './subscription/adapter.ts';

@@ -18,7 +18,7 @@ export function after<TValue, TOut>(
 export function attempt<TIn, TValue, TOut>(
   input: TIn,
   step: (input: TIn) => Promisable<TValue>,
-  next: (value: TValue, input: TIn) => TOut,
+  next: (value: TValue, input: TIn) => Promisable<TOut>,
   recover: (error: unknown, input: TIn) => Promisable<TOut>,
 ): Promisable<TOut> {
   try {

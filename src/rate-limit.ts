@@ -3,9 +3,7 @@ import { InternalServerError, NotEnoughResourcesError, RateLimitExceededError } 
 import type { Connection } from './handler-types.ts';
 import { addressKey } from './http/address-key.ts';
 import { editHeaders } from './http/headers.ts';
-import type { LightCall } from './middleware.ts';
-import type { Promisable } from './promisable.ts';
-import { isRefusal, refusal, reported } from './refusal.ts';
+import { refusal, reported } from './refusal.ts';
 import { within } from './within.ts';
 
 interface Usage {
@@ -145,16 +143,4 @@ export function withRateLimitHeaders(response: Response, { standing }: Call): Re
     headers.set('ratelimit-reset', String(Math.ceil((Date.now() + msBeforeNext) / 1000)));
     headers.set('ratelimit-policy', `${limiter.points};w=${limiter.duration}`);
   });
-}
-
-/** The body of the `rateLimit` middleware, for a light middleware of your own to call. */
-export function enforceRateLimits(
-  option: RateLimits<LightCall>,
-): (call: LightCall, next: () => Promisable<Response>) => Promise<Response> {
-  const limits = checkRateLimits(option);
-  return async (lightCall, next) => {
-    const call = lightCall as Call;
-    const refused = (error: unknown) => (isRefusal(error) ? error.toResponse() : Promise.reject(error));
-    return withRateLimitHeaders(await applyRateLimits(limits, call, lightCall).then(next, refused), call);
-  };
 }

@@ -6,7 +6,7 @@ import type {
 
 import { defaultWebSocket } from '#platform';
 
-import { fetchHandlerFor } from './entry.ts';
+import { type FetchHandler, fetchHandlerFor } from './entry.ts';
 import type {
   InferredSubscriptionConfig,
   Lexicon,
@@ -30,7 +30,7 @@ export class XRPCRouter {
    * Answers a request, and never rejects. It is safe to pass unbound. If you wrap it, pass on the runtime's
    * other arguments: the client's address and WebSocket upgrades depend on them.
    */
-  fetch: (request: Request, ...runtimeArguments: unknown[]) => Promise<Response>;
+  fetch: FetchHandler;
 
   /** The `websocket` option for `Bun.serve`. Other runtimes have no use for it. */
   readonly websocket: BunWebSocketHandlers;

@@ -5,15 +5,10 @@ import { type BaseSchema, FLAG_ABORT_EARLY, ValidationError } from '@atcute/lexi
  *
  * It stops at the first fault. `safeParse` lists them all, and a body can hold a million.
  */
-export function validate(
-  schema: BaseSchema,
-  value: unknown,
-  fail: (fault: string) => Error,
-  flags = 0,
-): unknown {
+export function validate(schema: BaseSchema, value: unknown, fail: (fault: string) => Error): unknown {
   let result: ReturnType<BaseSchema['~run']>;
   try {
-    result = schema['~run'](value, FLAG_ABORT_EARLY | flags);
+    result = schema['~run'](value, FLAG_ABORT_EARLY);
   } catch (error) {
     // The validators recurse, and so do some of their regular expressions.
     if (error instanceof RangeError) throw fail('a value is too large or too deep to be checked');

@@ -3,7 +3,7 @@ import { type AtprotoAudience, type Did, isDid, type Nsid } from '@atcute/lexico
 import { normalizeNsid } from '../route-table.ts';
 import { badToken, type Jwt } from './jwt.ts';
 
-export interface ClaimRules {
+interface ClaimRules {
   readonly acceptAudiences: readonly string[] | null;
   readonly acceptKeyIds: readonly string[];
   readonly maxAge: number;

@@ -3,7 +3,7 @@ import { toBase64Pad } from '@atcute/multibase';
 import { headerOf } from '../context.ts';
 import { AuthRequiredError } from '../errors.ts';
 import type { AuthContext, AuthHook } from '../handler-types.ts';
-import { LazySignal } from './lazy-signal.ts';
+import { withSignalOf } from './lazy-signal.ts';
 import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt } from './verifier.ts';
 
 const encoder = /* @__PURE__ */ new TextEncoder();
@@ -12,7 +12,7 @@ const encoder = /* @__PURE__ */ new TextEncoder();
 export function serviceAuth(verifier: ServiceJwtVerifier): AuthHook<VerifiedJwt> {
   const hook = async (context: AuthContext) => {
     const token = bearerToken(headerOf(context, 'authorization'));
-    return verifier.verify(token, Object.assign(new LazySignal(context), { lxm: context.nsid }));
+    return verifier.verify(token, withSignalOf(context, { lxm: context.nsid }));
   };
   return Object.assign(hook, { security: { scheme: 'bearer' } });
 }

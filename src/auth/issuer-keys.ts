@@ -10,7 +10,7 @@ import type { Claims } from './claims.ts';
 import { explainLookup } from './did-resolver.ts';
 import { badToken, type Jwt } from './jwt.ts';
 import { MAX_KEY_LENGTH } from './key-length.ts';
-import { LazySignal } from './lazy-signal.ts';
+import { withSignalOf } from './lazy-signal.ts';
 import type { SignatureCheck } from './signatures/portable.ts';
 
 const MAX_ENTRIES = 10_000;
@@ -34,7 +34,7 @@ export class IssuerKeys {
   ): Promise<void> {
     let document: DidDocument;
     try {
-      document = await resolver.resolve(claims.iss, new LazySignal(options));
+      document = await resolver.resolve(claims.iss, withSignalOf(options, {}));
     } catch (cause) {
       throw badToken('DidResolutionFailed', `iss could not be resolved: ${explainLookup(cause)}`, cause);
     }

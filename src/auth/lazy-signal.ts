@@ -2,24 +2,22 @@ interface HasSignal {
   readonly signal?: AbortSignal | undefined;
 }
 
+const SOURCE = Symbol('source');
+
+const SIGNAL = {
+  enumerable: true,
+  get(this: { [SOURCE]: HasSignal }): AbortSignal | undefined {
+    return this[SOURCE].signal;
+  },
+};
+
 /**
- * Options whose `signal` is taken from `source` only if it is read, which takes a lookup to wait for. A getter in an
+ * Gives options the `signal` of `source`, which is then built only if there is a lookup to wait for. A getter in an
  * object literal would do the same, but V8 then keeps the whole call alive until its next full collection.
  */
-export class LazySignal implements HasSignal {
-  readonly #source: HasSignal;
-  declare readonly signal: AbortSignal | undefined;
-
-  // An own property, so that spreading the options keeps it.
-  static readonly #SIGNAL = {
-    enumerable: true,
-    get(this: LazySignal): AbortSignal | undefined {
-      return this.#source.signal;
-    },
-  };
-
-  constructor(source: HasSignal) {
-    this.#source = source;
-    Object.defineProperty(this, 'signal', LazySignal.#SIGNAL);
-  }
+export function withSignalOf<TOptions extends object>(
+  source: HasSignal,
+  options: TOptions,
+): TOptions & HasSignal {
+  return Object.defineProperty(Object.assign(options, { [SOURCE]: source }), 'signal', SIGNAL);
 }

@@ -15,7 +15,7 @@ export function charsetOf(mediaType: string): string | undefined {
 }
 
 /** Tests a `Content-Type` against a lexicon's encodings. Where they allow any type, it may be absent. */
-export function mediaTypeMatcher(encodings: readonly string[] = []): (mediaType: string | null) => boolean {
+export function mediaTypeMatcher(encodings: readonly string[]): (mediaType: string | null) => boolean {
   const patterns = encodings.map(essenceOf);
   if (patterns.length === 0 || patterns.includes('*/*')) return () => true;
   return (mediaType) => {

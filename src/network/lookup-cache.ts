@@ -2,14 +2,14 @@ import { LRUCache } from 'lru-cache';
 
 import { unlessAborted, within } from '../within.ts';
 
-export interface LookupBounds {
+interface LookupBounds {
   readonly cacheEntries: number;
   readonly cacheSeconds: number;
   readonly failureSeconds: number;
   readonly timeoutSeconds: number;
 }
 
-/** A lookup that the cache itself gave up on. */
+/** Why a lookup failed, in words that are safe to show to the stranger who caused it. */
 export class LookupError extends Error {
   override readonly name = 'LookupError';
 }

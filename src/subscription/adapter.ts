@@ -16,7 +16,7 @@ export interface WebSocketConnection {
 
 export type SocketHandler = (socket: WebSocketConnection) => Promisable<void>;
 
-export interface UpgradeDetails {
+interface UpgradeDetails {
   /** The subprotocol to echo, if the client offered one that the router speaks. */
   readonly protocol: string | undefined;
   /** The last argument that the runtime gave to `fetch`. */

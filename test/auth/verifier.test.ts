@@ -150,6 +150,11 @@ test("the document must be the issuer's, and hold a usable key", async () => {
     broken.document.verificationMethod[0].publicKeyMultibase = key;
     expect(await protectedRoute(broken.resolver).send(signToken(broken))).toBe('BadJwtIssuer');
   }
+  // The long one was never decoded.
+  const { verifier } = protectedRoute(broken.resolver);
+  await expect(verifier.verify(await signToken(broken), { lxm })).rejects.toMatchObject({
+    cause: { message: 'the key is too long' },
+  });
 });
 
 describe('replay', () => {
@@ -187,10 +192,10 @@ describe('replay', () => {
   });
 });
 
-test("a resolver gets the call's signal, even if it copies its options", async () => {
+test("a resolver gets the call's signal, even if it wraps and copies its options", async () => {
   const user = await createTestIdentity();
   let signal;
-  const resolve = async (_did, options) => (({ signal } = { ...options }), user.document);
+  const resolve = async (_did, options) => (({ signal } = { ...new Proxy(options, {}) }), user.document);
   const verifier = new ServiceJwtVerifier({ acceptAudiences: [audience], resolver: { resolve } });
   const router = new XRPCRouter().addQuery(getThing, {
     auth: serviceAuth(verifier),

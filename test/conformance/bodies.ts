@@ -195,6 +195,18 @@ export function describeBodies(target) {
       expect(replies.map((reply) => /call \d+/.exec(reply)?.[0])).toEqual(texts);
     });
 
+    socketRow(
+      'answers a client that shuts its side after sending, if the handler waits for nothing',
+      async () => {
+        for (let round = 0; round < 20; round++) {
+          const raw = await rawConnection(target.url);
+          const head = 'Host: localhost\r\nContent-Type: application/json\r\nContent-Length: 12';
+          raw.socket.end(`POST /xrpc/com.example.note HTTP/1.1\r\n${head}\r\n\r\n{"text":"a"}`);
+          expect(statusOf(await raw.until(/\}/))).toBe(200);
+        }
+      },
+    );
+
     socketRow('holds a chunked body that comes with its head to the limit, to the byte', async () => {
       const statusFor = async (size) => {
         const raw = await rawConnection(target.url);

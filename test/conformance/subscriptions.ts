@@ -147,7 +147,9 @@ export function describeSubscriptions(target) {
     });
 
     socketRow('delivers frames of every size class', async () => {
-      for (const pad of [40, 41, 42, 65_450, 65_451, 65_452, 3_000_000]) {
+      const [{ payload: bare }] = (await readAll('count?to=1&pad=1', asJson)).frames;
+      const overhead = JSON.stringify({ $type: 'message', payload: bare }).length - 1;
+      for (const pad of [125, 126, 65_535, 65_536, 3_000_000].map((size) => size - overhead)) {
         const { frames } = await readAll(`count?to=2&pad=${pad}`, asJson);
         expect(frames.map(({ payload }) => payload.pad.length)).toEqual([pad, pad]);
       }

@@ -9,7 +9,8 @@ import { EventLog, memoryEventStore, redisEventStore, sqliteEventStore } from 'x
 import { CID } from '../conformance/streams.ts';
 import { entry, events, fill, take, takeSeqs } from '../support/events.ts';
 import { freePort } from '../support/process.ts';
-import { startRedis, tempFolder } from '../support/redis.ts';
+import { startRedis } from '../support/redis.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { describeStore } from './store-suite.ts';
 
 describe('memory', () => {

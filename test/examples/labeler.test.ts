@@ -7,7 +7,8 @@ import { expect, onTestFinished, test } from 'vitest';
 import { range } from '../support/events.ts';
 import { startLabeler } from '../support/labeler.ts';
 import { root } from '../support/process.ts';
-import { startRedis, tempFolder } from '../support/redis.ts';
+import { startRedis } from '../support/redis.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 
 const onSqlite = () => ({ SQLITE_PATH: join(tempFolder(), 'labeler.sqlite') });
 const [a, b] = ['did:web:a.example.com', 'did:web:b.example.com'];

@@ -155,3 +155,18 @@ test('validateOutput is off by default, checks the type of any body, and leaves 
     expect.stringContaining('.message'),
   ]);
 });
+
+test('fetch gives a 500, and does not throw, for a reply that cannot be handed over', async () => {
+  const onError = vi.fn();
+  const handler = () => {
+    const response = json({});
+    response.body.getReader();
+    return response;
+  };
+  const router = new XRPCRouter({ onError }).addQuery(getThing, { handler });
+  expect(await outcome(call(router, 'com.example.getThing'))).toEqual({
+    status: 500,
+    error: 'InternalServerError',
+  });
+  expect(onError).toHaveBeenCalledOnce();
+});

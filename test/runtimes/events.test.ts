@@ -13,8 +13,8 @@ import { entry, range } from '../support/events.ts';
 import { startLabeler } from '../support/labeler.ts';
 import { sqliteEventStore } from '../support/package.ts';
 import { root } from '../support/process.ts';
-import { tempFolder } from '../support/redis.ts';
 import { openSocket } from '../support/socket.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { binary, launch, runtimes } from './launch.ts';
 
 describe('SQLite on node:sqlite', () => {

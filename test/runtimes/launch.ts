@@ -9,9 +9,9 @@ import { freePort, root, startServer } from '../support/process.ts';
 const modules = join(root, 'test/runtimes/node_modules');
 export const binary = (name) => join(modules, '.bin', name);
 
-export async function bundleWorker(entry, options = {}) {
+function bundleWorker(entry) {
   const conditions = ['workerd', 'worker', 'browser'];
-  return build({ entryPoints: [entry], bundle: true, format: 'esm', write: false, conditions, ...options });
+  return build({ entryPoints: [entry], bundle: true, format: 'esm', write: false, conditions });
 }
 
 async function startWorkerd(entry, port) {

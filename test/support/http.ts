@@ -55,7 +55,6 @@ export async function rawConnection(url) {
 
   return {
     socket,
-    received: () => received,
     /** Resolves with all that has arrived, once it matches or the server closes. */
     until: (pattern) =>
       new Promise<string>((resolve) => {

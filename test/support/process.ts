@@ -49,7 +49,7 @@ export async function startServer(command, args, port, { env = {}, cwd = root } 
 
 /** Starts a TypeScript server on this version of Node. */
 export async function startScript(path, env = {}) {
-  return startServer(process.execPath, ['--import', 'tsx', path], Number(env.PORT ?? (await freePort())), {
+  return startServer(process.execPath, ['--import', 'tsx', path], await freePort(), {
     env,
   });
 }

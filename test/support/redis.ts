@@ -1,21 +1,13 @@
 import { spawnSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 
 import { Redis } from 'ioredis';
 import { onTestFinished } from 'vitest';
 
 import { freePort, startServer } from './process.ts';
+import { tempFolder } from './temp-folder.ts';
 
 const hasRedis = spawnSync('redis-server', ['--version']).status === 0;
 if (!hasRedis) console.warn('redis-server is not installed, so the tests that need it are skipped.');
-
-export function tempFolder() {
-  const folder = mkdtempSync(join(tmpdir(), 'xrpc-test-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
-  return folder;
-}
 
 /** A Redis of the test's own, with AOF on. Skips the test where there is none, except in CI. */
 export async function startRedis(context) {

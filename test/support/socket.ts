@@ -5,7 +5,7 @@ import { onTestFinished } from 'vitest';
 import { WebSocket } from 'ws';
 
 /** A frame as plain JSON data: one object, or for v0 a header and a body. */
-export function decodeFrame(frame) {
+function decodeFrame(frame) {
   if (typeof frame === 'string') return JSON.parse(frame);
   const [first, rest] = decodeFirst(frame);
   return JSON.parse(JSON.stringify(rest.length > 0 ? [first, decode(rest)] : first));

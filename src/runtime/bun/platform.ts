@@ -1,7 +1,7 @@
 import type { WebSocketAdapter } from '../../subscription/adapter.ts';
-import { gather } from '../gather.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
+import { gather } from './gather.ts';
 import { BunReplyHeaders } from './reply-headers.ts';
 import { createBunAdapter } from './websocket.ts';
 

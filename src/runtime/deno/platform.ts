@@ -1,5 +1,4 @@
 import type { WebSocketAdapter } from '../../subscription/adapter.ts';
-import { gather } from '../gather.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
 import { zlibDecoding } from '../zlib.ts';
 import { watchClient } from './client-watch.ts';
@@ -12,7 +11,6 @@ interface ServeInfo {
 export const platform: Platform = {
   ...nativeResponses,
   ...zlibDecoding,
-  gather,
   remoteAddress: (_request, info) => (info as ServeInfo | undefined)?.remoteAddr?.hostname,
   watchClient,
   fetchDecodes: ['gzip', 'br'],

@@ -7,8 +7,10 @@ let group: Promise<void>;
 let places = 0;
 
 /**
- * Resolves once the runtime has read every socket that is ready. Bun and Deno call `fetch` when they have a request's
- * head, and a body costs them far less to hand over when it is there than when they have to wait for it.
+ * Resolves once Bun has read every socket that is ready. It calls `fetch` when it has a request's head, and a body
+ * costs it far less to hand over when it is there than when it has to wait for it.
+ *
+ * Deno would gain as much, but in that turn it would also drop a client that shuts its side after sending.
  */
 export function gather(): Promise<void> {
   if (places === 0) {
