@@ -28,7 +28,8 @@ export function watched(source: ReadableStream<Uint8Array>, watcher: Watcher): R
         if (done) controller.close();
         else controller.enqueue(value);
       },
-      cancel: (reason) => reader.cancel(reason),
+      // This rejects if the source has failed meanwhile, and Node's `fetch` would leave that unhandled.
+      cancel: (reason) => reader.cancel(reason).catch(() => {}),
     },
     { highWaterMark: 0 },
   );

@@ -7,7 +7,7 @@ import { proxy } from 'xrpc-router/middlewares/proxy';
 import { requireScope } from 'xrpc-router/scopes';
 import { createTestIdentity } from 'xrpc-router/testing';
 
-import { outcome, serveForTest } from '../support/http.ts';
+import { call, outcome, serveForTest } from '../support/http.ts';
 import { getThing, greet, upload } from '../support/schemas.ts';
 import { plcDirectory } from '../support/tokens.ts';
 
@@ -165,6 +165,27 @@ test('a stalled upload is blamed on the side that stalled it', async () => {
   expect(await post(stalled)).toMatchObject({ status: 408, error: 'InvalidRequest' });
   // One that fits in the sockets' buffers, and one that does not.
   for (const size of [3, 50_000_000]) expect(await post(new Uint8Array(size))).toMatchObject({ status: 504 });
+});
+
+test('an upload that the service refused early can be cancelled after it has failed', async () => {
+  let upload;
+  const resolver = {
+    resolve: async (id) => ({
+      id,
+      service: [{ id: '#view', type: 'View', serviceEndpoint: 'http://127.0.0.1' }],
+    }),
+    fetch: async (_url, { body }) => ((upload = body), Response.json({ error: 'Nope' }, { status: 401 })),
+  };
+  const signer = () => ({ issuer: user.did, keypair: user.keypair });
+  const router = new XRPCRouter().use(proxy({ auth() {}, signer, resolver }));
+  let source;
+  const body = new ReadableStream({ start: (controller) => void (source = controller) });
+  const init = { method: 'POST', headers: { 'atproto-proxy': audience }, body };
+
+  expect(await outcome(call(router, 'com.example.upload', init))).toEqual({ status: 401, error: 'Nope' });
+  source.error(new Error('the reply has been sent'));
+  // Node's `fetch` does this, and a rejection there ends the process.
+  await expect(upload.cancel()).resolves.toBeUndefined();
 });
 
 test('a service that is down, or at a private address, is a 502', async () => {
