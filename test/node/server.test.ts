@@ -1,4 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { once } from 'node:events';
 import { createServer as createHttpServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 
@@ -32,6 +33,24 @@ test('terminate lets a call finish, closes idle connections and refuses new ones
   expect(await outcome(pending)).toEqual({ status: 200, done: true });
   await terminated;
   await expect.poll(() => silent.socket.destroyed).toBe(true);
+});
+
+test('terminate waits for a call whose client has left, which still knows its address', async () => {
+  const seen = [];
+  const handler = async (context) => {
+    seen.push('started');
+    await once(context.signal, 'abort');
+    await sleep(100);
+    seen.push(context.connection.remoteAddr);
+    return json({});
+  };
+  const server = await serveForTest(serving(handler), { terminateSeconds: 600 });
+  const raw = await rawConnection(server.url);
+  raw.socket.write(get('getThing'));
+  await expect.poll(() => seen).toEqual(['started']);
+  raw.socket.destroy();
+  await server.terminate();
+  expect(seen).toEqual(['started', '127.0.0.1']);
 });
 
 test('terminate cuts off what outlasts the deadline, and its signal aborts', async () => {

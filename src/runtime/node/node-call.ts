@@ -36,6 +36,8 @@ export class NodeCall extends Call {
   awaitsContinue = false;
 
   readonly #target: string;
+  /** A socket that has closed no longer tells. */
+  readonly #address: string | undefined;
   #request: Request | undefined;
   #signal: AbortSignal | undefined;
   /** Set when the pipeline reads the body. The body of `request` then repeats it. */
@@ -48,6 +50,7 @@ export class NodeCall extends Call {
     this.incoming = incoming;
     this.outgoing = outgoing;
     this.#target = target;
+    this.#address = incoming.socket.remoteAddress;
     if (!outgoing.socket) closeWithSocket(incoming, outgoing);
   }
 
@@ -85,7 +88,7 @@ export class NodeCall extends Call {
   }
 
   protected remoteAddress(): string | undefined {
-    return this.incoming.socket.remoteAddress;
+    return this.#address;
   }
 
   protected ownRequest(): Request {

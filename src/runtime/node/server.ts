@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import * as http from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setImmediate } from 'node:timers';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 import { withBounds } from '../../limits.ts';
 import { badRequest } from '../../refusal.ts';
@@ -26,7 +27,7 @@ export interface ServeOptions extends ServerOptions {
 export interface XRPCServer extends http.Server {
   /**
    * Stops accepting connections, lets calls in progress finish, and closes subscriptions with 1001 once their
-   * frames are out, all within `terminateSeconds`. Resolves when every connection has closed. `await using`
+   * frames are out, all within `terminateSeconds`. A call counts even if its client has left. `await using`
    * calls it too.
    */
   terminate(): Promise<void>;
@@ -49,14 +50,18 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
   const connections = new Connections();
   const upgrades = new Upgrades();
   let terminating: Promise<void> | undefined;
+  /** Calls that have no reply yet. One whose client has left holds no connection. */
+  let unanswered = 0;
+  const deliver = (call: NodeCall, response: Response) => (unanswered--, send(call, response));
 
   const accept = (incoming: http.IncomingMessage, outgoing: http.ServerResponse, awaitsContinue = false) => {
     const call = new NodeCall(incoming, outgoing);
     call.awaitsContinue = awaitsContinue;
     connections.begin(incoming, outgoing);
+    unanswered++;
     // Once every socket that is ready has been read. A small body has then arrived whole, and replies leave in
     // a run, so that a proxy on this machine is woken once for many of them.
-    setImmediate(respond, entry, call);
+    setImmediate(respond, entry, call, deliver);
   };
 
   // The listener refuses a missing Host itself, in JSON.
@@ -82,6 +87,7 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
     }, IDLE_SWEEP_MS);
     await closed;
     clearInterval(sweep);
+    while (unanswered > 0 && Date.now() < deadline) await sleep(IDLE_SWEEP_MS);
   };
   const terminate = () => (terminating ??= shutDown());
   return Object.assign(server, { terminate, [Symbol.asyncDispose]: terminate });
