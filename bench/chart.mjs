@@ -1,7 +1,10 @@
-const [LEFT, FULL, ROW] = [300, 440, 30];
+const [LEFT, LONGEST, ROW] = [300, 480, 30];
 
 /** Bars of each server's share of the bare runtime: one for the query, and a paler one for the procedure. */
 export function drawChart(groups) {
+  const full = Math.round(
+    LONGEST / Math.max(1, ...groups.flatMap(({ bars }) => bars.flatMap(({ values }) => values))),
+  );
   const parts = [];
   let y = 44;
   for (const { title, bars } of groups) {
@@ -10,7 +13,7 @@ export function drawChart(groups) {
     for (const { name, values } of bars) {
       parts.push(`<text x="${LEFT - 10}" y="${y + 16}" text-anchor="end">${name}</text>`);
       for (const [index, value] of values.entries()) {
-        const [top, width] = [y + index * 12, Math.round(value * FULL)];
+        const [top, width] = [y + index * 12, Math.round(value * full)];
         const fill = name.startsWith('xrpc-router') ? '#0a5cd6' : '#7b8494';
         parts.push(
           `<rect x="${LEFT}" y="${top}" width="${width}" height="11" fill="${fill}" opacity="${index ? 0.5 : 1}"/>`,
@@ -23,8 +26,8 @@ export function drawChart(groups) {
   return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 830 ${y + 12}" font-family="system-ui, sans-serif" font-size="12" fill="#1a1f29">
 <rect width="100%" height="100%" fill="#fff"/>
 <text x="16" y="26" font-size="14">Requests a second, as a share of the bare runtime. Upper bar: query. Lower bar: procedure.</text>
-<text x="${LEFT + FULL}" y="52" text-anchor="middle" font-size="10">bare</text>
-<path d="M${LEFT + FULL} 58V${y}" stroke="#7b8494" stroke-dasharray="3"/>
+<text x="${LEFT + full}" y="52" text-anchor="middle" font-size="10">bare</text>
+<path d="M${LEFT + full} 58V${y}" stroke="#7b8494" stroke-dasharray="3"/>
 ${parts.join('\n')}
 </svg>
 `;
