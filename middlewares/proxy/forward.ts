@@ -35,6 +35,9 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
     throw new RangeError('proxy: timeoutSeconds and bodyBytes must be positive numbers');
   }
 
+  const getHeaders = [...REQUEST_HEADERS, ...requestHeaders];
+  const postHeaders = [...getHeaders, ...BODY_HEADERS];
+  const replyHeaders = [...RESPONSE_HEADERS, ...responseHeaders];
   // A timer that is set for longer fires at once.
   const timeoutMs = Math.min(timeoutSeconds * 1000, 2 ** 31 - 1);
   const tooLarge = () =>
@@ -69,11 +72,7 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
     };
 
     const isPost = request.method === 'POST';
-    const headers = pick(request.headers, [
-      ...REQUEST_HEADERS,
-      ...requestHeaders,
-      ...(isPost ? BODY_HEADERS : []),
-    ]);
+    const headers = pick(request.headers, isPost ? postHeaders : getHeaders);
     headers.set('accept-encoding', ACCEPT_ENCODING);
     headers.set('authorization', `Bearer ${token}`);
     const init = {
@@ -87,7 +86,7 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
 
     restartClock();
     try {
-      return await toReply(await send(url, init), url.host, [...RESPONSE_HEADERS, ...responseHeaders]);
+      return await toReply(await send(url, init), url.host, replyHeaders);
     } catch (cause) {
       failure.signal.throwIfAborted();
       signal.throwIfAborted();

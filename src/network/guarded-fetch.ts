@@ -1,6 +1,6 @@
 import { network } from '#network';
 
-import { unlessAborted, within } from '../within.ts';
+import { within } from '../within.ts';
 import { checkAddresses, checkUrl, type Lookup } from './address-rules.ts';
 
 export interface AddressOptions {
@@ -44,10 +44,7 @@ export function createGuardedFetch(options: AddressOptions): typeof fetch {
           options.fetch ? [] : Promise.reject(error),
         );
         const timedOut = () => new Error(`${url.hostname} could not be resolved in time`);
-        checkAddresses(
-          url.hostname,
-          await unlessAborted(within(addresses, LOOKUP_MS, timedOut), init.signal),
-        );
+        checkAddresses(url.hostname, await within(addresses, LOOKUP_MS, timedOut, init.signal ?? undefined));
       }
     }
     return (options.fetch ?? fetch)(url, init);

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 
-import { unlessAborted, within } from '../within.ts';
+import { within } from '../within.ts';
 
 interface LookupBounds {
   readonly cacheEntries: number;
@@ -58,10 +58,7 @@ export class LookupCache<TValue extends object> {
     // clock, and a lookup that is past its time is replaced.
     let pending = this.#pending.get(key);
     if (!pending || pending.expires <= now) pending = this.#start(key, load, now);
-    return unlessAborted(
-      within(pending.task, this.#bounds.timeoutSeconds * 1000, this.#timedOut),
-      options?.signal,
-    );
+    return within(pending.task, this.#bounds.timeoutSeconds * 1000, this.#timedOut, options?.signal);
   }
 
   readonly #timedOut = (): Error =>

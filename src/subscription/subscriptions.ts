@@ -8,13 +8,7 @@ import type { Lexicon } from '../handler-types.ts';
 import { type RouterLimits, withBounds } from '../limits.ts';
 import { applyRateLimits, type RateLimit } from '../rate-limit.ts';
 import { refusal } from '../refusal.ts';
-import {
-  compileMethod,
-  type Method,
-  type RouteDefaults,
-  type RouteOptions,
-  type SubscriptionRoute,
-} from '../route.ts';
+import { compileMethod, type RouteDefaults, type RouteOptions, type SubscriptionRoute } from '../route.ts';
 import type { WebSocketAdapter, WebSocketConnection } from './adapter.ts';
 import { endWithError } from './ending.ts';
 import { XRPCSubscriptionError } from './error.ts';
@@ -29,7 +23,7 @@ export interface SubscriptionOptions {
   onSocketError?: ErrorObserver | undefined;
 }
 
-interface Stream extends Method {
+interface Stream extends SubscriptionRoute {
   /** By subprotocol. */
   readonly encoders: ReadonlyMap<string, FrameEncoder>;
   readonly defaultEncoder: FrameEncoder;
@@ -68,8 +62,13 @@ export class Subscriptions {
       const known = [...encoders.keys()].join(', ');
       throw new TypeError(`${nsid} names the subprotocol ${subprotocol}, which is not one of ${known}`);
     }
-    const stream = { ...method, encoders, defaultEncoder };
-    return { ...method, verbs: ['GET'], upgrade: (call) => this.#upgrade(call, stream) };
+    const route: Stream = {
+      ...method,
+      encoders,
+      defaultEncoder,
+      upgrade: (call) => this.#upgrade(call, route),
+    };
+    return route;
   }
 
   async #upgrade(call: Call, route: Stream): Promise<Response> {

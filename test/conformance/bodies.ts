@@ -10,6 +10,9 @@ const MIB = 1024 * 1024;
 const NOTE = Buffer.from('{"text":"café"}');
 const nested = (depth) => `{"text":"[[[{{{\\"","extra":${'['.repeat(depth - 1)}${']'.repeat(depth - 1)}}`;
 
+const postHead = (path, headers) =>
+  `POST /xrpc/com.example.${path} HTTP/1.1\r\nHost: localhost\r\n${headers.join('\r\n')}\r\n\r\n`;
+
 function chunked(size, count) {
   return new ReadableStream({
     pull: (controller) =>
@@ -33,9 +36,7 @@ export function describeBodies(target) {
   const accepted = { status: 200, text: 'café' };
   const openPost = async (path, headers) => {
     const raw = await rawConnection(target.url);
-    raw.socket.write(
-      `POST /xrpc/com.example.${path} HTTP/1.1\r\nHost: localhost\r\n${headers.join('\r\n')}\r\n\r\n`,
-    );
+    raw.socket.write(postHead(path, headers));
     return raw;
   };
 
@@ -187,9 +188,9 @@ export function describeBodies(target) {
     socketRow('gives each of many calls that arrive together its own body', async () => {
       const texts = Array.from({ length: 20 }, (_, n) => `call ${n + 10}`);
       const sockets = await Promise.all(texts.map(() => rawConnection(target.url)));
-      const head = 'Host: localhost\r\nContent-Type: application/json\r\nContent-Length: 18';
+      const head = postHead('note', ['Content-Type: application/json', 'Content-Length: 18']);
       for (const [n, { socket }] of sockets.entries()) {
-        socket.write(`POST /xrpc/com.example.note HTTP/1.1\r\n${head}\r\n\r\n{"text":"${texts[n]}"}`);
+        socket.write(`${head}{"text":"${texts[n]}"}`);
       }
       const replies = await Promise.all(sockets.map((raw) => raw.until(/\}/)));
       expect(replies.map((reply) => /call \d+/.exec(reply)?.[0])).toEqual(texts);
@@ -200,8 +201,8 @@ export function describeBodies(target) {
       async () => {
         for (let round = 0; round < 20; round++) {
           const raw = await rawConnection(target.url);
-          const head = 'Host: localhost\r\nContent-Type: application/json\r\nContent-Length: 12';
-          raw.socket.end(`POST /xrpc/com.example.note HTTP/1.1\r\n${head}\r\n\r\n{"text":"a"}`);
+          const head = postHead('note', ['Content-Type: application/json', 'Content-Length: 12']);
+          raw.socket.end(`${head}{"text":"a"}`);
           expect(statusOf(await raw.until(/\}/))).toBe(200);
         }
       },
@@ -210,9 +211,9 @@ export function describeBodies(target) {
     socketRow('holds a chunked body that comes with its head to the limit, to the byte', async () => {
       const statusFor = async (size) => {
         const raw = await rawConnection(target.url);
-        const head = 'Host: localhost\r\nContent-Type: application/json\r\nTransfer-Encoding: chunked';
+        const head = postHead('smallNote', ['Content-Type: application/json', 'Transfer-Encoding: chunked']);
         const chunks = `b\r\n{"text":""}\r\n${(size - 11).toString(16)}\r\n${' '.repeat(size - 11)}\r\n0\r\n\r\n`;
-        raw.socket.write(`POST /xrpc/com.example.smallNote HTTP/1.1\r\n${head}\r\n\r\n${chunks}`);
+        raw.socket.write(`${head}${chunks}`);
         return statusOf(await raw.until(/\}/));
       };
       expect([await statusFor(1000), await statusFor(1001)]).toEqual([200, 413]);

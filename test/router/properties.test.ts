@@ -52,7 +52,7 @@ test('a query string is read as URLSearchParams reads it', async () => {
         expect(read[name] ?? []).toEqual(searchParams.getAll(name).filter(Boolean));
       }
     }),
-    { seed, numRuns: 500 },
+    { seed, numRuns: 2000 },
   );
 });
 
