@@ -54,7 +54,7 @@ async function insert(
   }
   const before = Number(row.before);
   return {
-    oldest: Number(row.oldest ?? before + 1),
+    oldest: Number(row.oldest ?? Math.max(before, after) + 1),
     head: Number(row.head),
     skippedFrom: after > before ? before : undefined,
   };

@@ -31,7 +31,8 @@ const ALLOW_GAPS = `
   UPDATE xrpc_event_format SET version = ${WITH_GAPS};`;
 
 const HEAD = `
-  SELECT head, time FROM xrpc_event_logs AS logs LEFT JOIN xrpc_events AS events ON events.log = logs.log AND seq = head
+  SELECT head, time, (SELECT min(seq) FROM xrpc_events WHERE log = logs.log) AS first
+  FROM xrpc_event_logs AS logs LEFT JOIN xrpc_events AS events ON events.log = logs.log AND seq = head
   WHERE logs.log = ?`;
 /** A REPLACE would rewrite the key's index too, which is one more page in every commit. */
 const MOVE_HEAD =
@@ -53,7 +54,7 @@ export class SqliteEventTables {
   append(log: string, events: readonly Uint8Array[], retain: Retention, after: number): EventRange {
     const sqlite = this.#sqlite;
     return sqlite.transaction(() => {
-      const { head: stored, headTime: timeBefore } = this.#headOf(log);
+      const { head: stored, headTime: timeBefore, first } = this.#headOf(log);
       // Trimming comes first, so that a full database has pages to use again.
       if (!keepsAll(retain)) {
         this.#trim(log, stored, { ...retain, events: Math.max(0, retain.events - events.length) });
@@ -67,7 +68,7 @@ export class SqliteEventTables {
       }
       sqlite.run(MOVE_HEAD, log, head);
       return {
-        oldest: this.#trim(log, head, retain),
+        oldest: keepsAll(retain) ? (first ?? head - events.length + 1) : this.#trim(log, head, retain),
         head,
         ...(events.length > 0 && { headTime: time, timeBefore }),
         skippedFrom: after > stored ? stored : undefined,
@@ -110,9 +111,14 @@ export class SqliteEventTables {
     }));
   }
 
-  #headOf(log: string): { head: number; headTime: number } {
-    const [row] = this.#sqlite.all<{ head: number; time: number | null }>(HEAD, log);
-    return { head: Number(row?.head ?? 0), headTime: Number(row?.time ?? 0) };
+  /** `first` is the lowest `seq` that is stored. */
+  #headOf(log: string): { head: number; headTime: number; first: number | undefined } {
+    const [row] = this.#sqlite.all<{ head: number; time: number | null; first: number | null }>(HEAD, log);
+    return {
+      head: Number(row?.head ?? 0),
+      headTime: Number(row?.time ?? 0),
+      first: Number(row?.first) || undefined,
+    };
   }
 
   #hasEventBefore(log: string, seq: number): boolean {
@@ -151,7 +157,7 @@ export class SqliteEventTables {
 
   #trim(log: string, head: number, retain: Retention): number {
     const oldest = this.#oldestKept(log, head, retain);
-    if (!keepsAll(retain)) this.#removeBefore(log, oldest);
+    this.#removeBefore(log, oldest);
     return oldest;
   }
 

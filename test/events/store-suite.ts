@@ -27,6 +27,18 @@ export function describeStore(connect) {
     expect(await log.head()).toBe(4);
   });
 
+  test('an append gives the oldest event that is left, whatever was trimmed before', async (context) => {
+    const store = (await connect(context))();
+    const oldestAfter = async (count, kept, after = 0) => {
+      const list = Array.from({ length: count }, () => Uint8Array.of(1));
+      return (await store.append('log', list, { events: kept, seconds: Infinity }, { after })).oldest;
+    };
+    expect(await oldestAfter(0, Infinity, 4)).toBe(5);
+    expect(await oldestAfter(2, Infinity)).toBe(5);
+    expect(await oldestAfter(2, 3)).toBe(6);
+    expect(await oldestAfter(1, Infinity)).toBe(6);
+  });
+
   test('with no cursor, starts from the moment of subscribing', async (context) => {
     const { log, from } = await setUp(context);
     await fill(log, 1, 3);
