@@ -67,6 +67,13 @@ describe.for(useStorages())('on $name', ({ start }) => {
     expect(await labeler.labelsOf(ALICE)).toHaveLength(300);
     expect((await labeler.addAll(list)).filter(({ isNew }) => isNew)).toEqual([]);
   });
+
+  test('labels are not sent again by the call that saves them to the index', async (context) => {
+    const labeler = await openOn(context);
+    const list = range(1, 1024).map((n) => ({ uri: ALICE, val: `v\\${n}` }));
+    await labeler.addAll(list);
+    expect((await labeler.addAll(list)).map(({ seq }) => seq)).toEqual(range(1, 1024));
+  });
 });
 
 test('a label ends at its expiry, and a query still shows it', async () => {

@@ -5,8 +5,11 @@ import { type LabelEvent, type LabelLog, markOf } from '../label-log.ts';
 import { keyOf, type Label } from '../label.ts';
 import { EMPTY, type IndexState, isSameState, type LabelTables, type Row } from './tables.ts';
 
-/** Writing to the index can wait, since it can always be read from the log again. That saves a commit for each label. */
-const MAX_UNSAVED = 128;
+/**
+ * Writing to the index can wait, since it can always be read from the log again. That saves a commit for each label,
+ * and lets labels share pages. The next query or start has this many events to catch up with at most.
+ */
+const MAX_UNSAVED = 1024;
 
 /**
  * The latest label of each key. Only the log is ever written to, and the index is read from it, so no crash can leave
@@ -35,8 +38,12 @@ export class LabelIndex {
   /** The latest row of each key that has one, as of the event `seq` or later. */
   latest(keys: readonly string[]): Promise<{ rows: Map<string, Row>; seq: number }> {
     return this.#enqueue(async () => {
-      await this.#catchUp();
-      const rows = new Map((await this.#tables.get(keys)).map((row) => [row.key, row]));
+      let found = await this.#tables.get(keys);
+      await this.#catchUp(found.state);
+      // Catching up has changed the tables.
+      if (!isSameState(found.state, this.#saved)) found = await this.#tables.get(keys);
+
+      const rows = new Map(found.rows.map((row) => [row.key, row]));
       for (const key of keys) {
         const [unsaved, saved] = [this.#unsaved.get(key), rows.get(key)];
         if (unsaved && (!saved || unsaved.time >= saved.time)) rows.set(key, unsaved);
@@ -69,9 +76,10 @@ export class LabelIndex {
     return result;
   }
 
-  async #catchUp(): Promise<void> {
-    for (;;) {
-      const state = await this.#tables.state();
+  /** `known` is the state of the tables, if it has just been read. */
+  async #catchUp(known?: IndexState): Promise<void> {
+    for (; ; known = undefined) {
+      const state = known ?? (await this.#tables.state());
       // Another instance has moved it.
       if (!isSameState(state, this.#saved)) this.#startFrom(state);
 

@@ -2,12 +2,15 @@ import { asBuffer } from '../../storage/buffer.ts';
 import { deadlineIn } from '../../storage/deadline.ts';
 import { inTransaction, PostgresDatabase, type PostgresPool } from '../../storage/postgres.ts';
 import {
+  asLookup,
   asRow,
   asState,
   EMPTY,
   formatWith,
   type IndexState,
   type LabelTables,
+  LOOK_UP,
+  type LookupRow,
   PAST_PREFIX,
   REPLACE_UNLESS_EARLIER,
   type Row,
@@ -59,8 +62,7 @@ export function postgresLabelTables(pool: PostgresPool, timeoutSeconds: number):
 
   return {
     state: async () => asState((await query<IndexState>('SELECT * FROM xrpc_label_state'))[0]!),
-    get: async (keys) =>
-      (await query<Row>('SELECT * FROM xrpc_labels WHERE key = ANY ($1)', [keys])).map(asRow),
+    get: async (keys) => asLookup(await query<LookupRow>(`${LOOK_UP} key = ANY ($1)`, [keys])),
     scan: async (prefixes, after, limit) =>
       (await query<Row>(SCAN, [prefixes, after, PAST_PREFIX, limit])).map(asRow),
     apply: (from, to, rows) => change(from, to, UPSERT, columnsOf(rows)),

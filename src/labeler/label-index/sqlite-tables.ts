@@ -1,5 +1,6 @@
 import { openSqliteFormat, type SqliteConnection } from '../../storage/sqlite.ts';
 import {
+  asLookup,
   asRow,
   asState,
   EMPTY,
@@ -7,6 +8,8 @@ import {
   type IndexState,
   isSameState,
   type LabelTables,
+  LOOK_UP,
+  type LookupRow,
   PAST_PREFIX,
   REPLACE_UNLESS_EARLIER,
   type Row,
@@ -17,6 +20,8 @@ const LABELS = `
     key TEXT PRIMARY KEY, seq INTEGER NOT NULL, time INTEGER NOT NULL, label BLOB NOT NULL, signer TEXT NOT NULL
   )`;
 const UPSERT = `INSERT INTO xrpc_labels VALUES (?, ?, ?, ?, ?) ${REPLACE_UNLESS_EARLIER}`;
+const GET_ONE = `${LOOK_UP} key = ?`;
+const GET_MANY = `${LOOK_UP} key IN (SELECT value FROM json_each(?))`;
 const SCAN = 'SELECT * FROM xrpc_labels WHERE key > ? AND key < ? ORDER BY key LIMIT ?';
 
 export function sqliteLabelTables(sqlite: SqliteConnection): LabelTables {
@@ -35,7 +40,11 @@ export function sqliteLabelTables(sqlite: SqliteConnection): LabelTables {
   return {
     state,
     get: (keys) =>
-      keys.flatMap((key) => sqlite.all<Row>('SELECT * FROM xrpc_labels WHERE key = ?', key)).map(asRow),
+      asLookup(
+        keys.length === 1
+          ? sqlite.all<LookupRow>(GET_ONE, keys[0])
+          : sqlite.all<LookupRow>(GET_MANY, JSON.stringify(keys)),
+      ),
     scan(prefixes, after, limit) {
       const rows: Row[] = [];
       for (const prefix of prefixes) {

@@ -25,10 +25,16 @@ export interface Row {
   readonly signer: string;
 }
 
+export interface Lookup {
+  readonly state: IndexState;
+  readonly rows: readonly Row[];
+}
+
 /** The index in one kind of database. A change takes effect only if the state is still `from`, and says whether it did. */
 export interface LabelTables {
   state(): Promisable<IndexState>;
-  get(keys: readonly string[]): Promisable<Row[]>;
+  /** The rows with these keys, and the state that they are of. */
+  get(keys: readonly string[]): Promisable<Lookup>;
   /** The first rows above `after` whose key has one of the prefixes, which are sorted and do not overlap. */
   scan(prefixes: readonly string[], after: string, limit: number): Promisable<Row[]>;
   /** A row replaces one with the same key unless its `time` is earlier. */
@@ -44,6 +50,12 @@ export const PAST_PREFIX = '\x7f';
 export const REPLACE_UNLESS_EARLIER = `
   ON CONFLICT (key) DO UPDATE SET seq = excluded.seq, time = excluded.time, label = excluded.label, signer = excluded.signer
   WHERE excluded.time >= xrpc_labels.time`;
+
+/** Lacks only its condition. It gives at least one row, whose `key` is null if no label meets that. */
+export const LOOK_UP = `
+  SELECT state.seq AS head, mark, sources, xrpc_labels.* FROM xrpc_label_state AS state LEFT JOIN xrpc_labels ON`;
+
+export type LookupRow = Row & Omit<IndexState, 'seq'> & { readonly head: number };
 
 export function formatWith(labelsTable: string): Format {
   return {
@@ -64,6 +76,11 @@ export function asState({ seq, mark, sources }: IndexState): IndexState {
 
 export function asRow({ key, seq, time, label, signer }: Row): Row {
   return { key, seq: Number(seq), time: Number(time), label: new Uint8Array(label), signer };
+}
+
+export function asLookup(found: readonly LookupRow[]): Lookup {
+  const { head, mark, sources, key } = found[0]!;
+  return { state: asState({ seq: head, mark, sources }), rows: key === null ? [] : found.map(asRow) };
 }
 
 export function isSameState(a: IndexState, b: IndexState): boolean {
