@@ -26,6 +26,8 @@ const subject = (n) => `did:plc:${String(n).padStart(24, '0')}`;
 
 function writes(folder) {
   const specs = [
+    { ...OURS, name: 'by hand: a signature and a row', variant: 'byHand' },
+    { name: 'by hand, with secp256k1', variant: 'byHand' },
     OURS,
     { name: 'xrpc-router, with secp256k1 installed', variant: 'libsql' },
     { ...OURS, name: 'xrpc-router, on node:sqlite', variant: 'node:sqlite' },

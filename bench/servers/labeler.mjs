@@ -1,20 +1,42 @@
-// Our labeler or @skyware/labeler on the file DB, which adds labels and reports on itself when it is asked to.
+// Our labeler, @skyware/labeler or a ceiling on the file DB, which adds labels and reports on itself when it is asked to.
+import { createServer } from 'node:http';
 import { DatabaseSync } from 'node:sqlite';
 
 const { DB, DID, KEY, PORT, VARIANT } = process.env;
 
-async function ours() {
-  const { createLabeler } = await import('../../dist/src/labeler/index.js');
-  const { serve } = await import('../../dist/src/runtime/node/index.js');
+async function openDatabase() {
   const { default: Libsql } = await import('../../node_modules/libsql/index.js');
   const start = performance.now();
   const db = VARIANT === 'node:sqlite' ? new DatabaseSync(DB) : new Libsql(DB);
   db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL');
+  return { db, start, pragma: (name) => db.prepare(`PRAGMA ${name}`).all()[0][name] };
+}
+
+/** Only what no labeler can leave out: a signature, and a row that is on disk before the call resolves. */
+async function byHand() {
+  const { encode } = await import('@atcute/cbor');
+  const { fastK256Signer } = await import('../../src/auth/signatures/native.ts');
+  const { db, pragma } = await openDatabase();
+  const sign = fastK256Signer(Buffer.from(KEY, 'hex'));
+  db.exec('CREATE TABLE labels (label BLOB, sig BLOB)');
+  const insert = db.prepare('INSERT INTO labels VALUES (?, ?)');
+  const one = (uri) => {
+    const label = encode({ ver: 1, src: DID, uri, val: 'spam', cts: new Date().toISOString() });
+    insert.run(label, sign(label));
+  };
+  createServer().listen(Number(PORT), '127.0.0.1');
+  return { pragma, one, bulk: db.transaction((uris) => uris.forEach(one)) };
+}
+
+async function ours() {
+  const { createLabeler } = await import('../../dist/src/labeler/index.js');
+  const { serve } = await import('../../dist/src/runtime/node/index.js');
+  const { db, start, pragma } = await openDatabase();
   const labeler = await createLabeler({ did: DID, key: KEY, db });
   await serve(labeler.router, { port: Number(PORT), host: '127.0.0.1' });
   return {
     startMs: performance.now() - start,
-    pragma: (name) => db.prepare(`PRAGMA ${name}`).all()[0][name],
+    pragma,
     one: (uri) => labeler.add({ uri, val: 'spam' }),
     bulk: (uris) => labeler.addAll(uris.map((uri) => ({ uri, val: 'spam' }))),
   };
@@ -36,7 +58,7 @@ async function skyware() {
   };
 }
 
-const { startMs, pragma, one, bulk } = await (VARIANT === 'skyware' ? skyware() : ours());
+const { startMs, pragma, one, bulk } = await ({ skyware, byHand }[VARIANT] ?? ours)();
 const newSubject = () => `did:plc:${crypto.randomUUID().replaceAll('-', '').slice(0, 24)}`;
 
 async function rate(size, add) {
