@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 
 import { AppBskyActorProfile, AppBskyFeedLike, AppBskyFeedPost } from '@atcute/bluesky';
@@ -236,6 +237,24 @@ describe('a handler that fails', () => {
     await expect(indexer.run()).rejects.toThrow('/bad has not finished in 0.05 s');
     expect(indexer.status().cursor).toBe(1);
   });
+});
+
+test('a handler is not late if its answer came while the process was paused', async () => {
+  const source = createTestSource();
+  const { port1, port2 } = new MessageChannel();
+  const pause = () => {
+    port1.postMessage('answer');
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 200);
+  };
+  const run = start(
+    indexPosts({ source, timeoutSeconds: 0.1 }, () => {
+      // Timers come next in the event loop, before it reads anything.
+      setImmediate(pause);
+      return once(port2, 'message');
+    }),
+  );
+  await sendPost(source, 'a');
+  expect(await run.stop()).toBeUndefined();
 });
 
 describe('concurrency', () => {

@@ -8,6 +8,9 @@ import type { Delivery } from '../reader.ts';
 /** How long synchronous handlers may run in a row, before the event loop gets a turn. */
 export const MAX_BLOCKING_MS = 50;
 
+/** After a pause of the process, a timer fires before the answers that came meanwhile have been read. */
+const GRACE_MS = 20;
+
 export type Handler<TEvent, TTransaction> = (event: TEvent, transaction: TTransaction) => unknown;
 
 /** One call of a handler. */
@@ -58,10 +61,14 @@ export class TaskRunner {
     }
     if (!isPromise(result)) return;
     const { timeoutSeconds, nameOf } = this.#rules;
-    return withTimeout(Promise.resolve(result).catch(rethrow) as Promise<void>, timeoutSeconds * 1000, () => {
+    const running = Promise.resolve(result).catch(rethrow) as Promise<void>;
+    const late = () => {
       const message = `the handler for ${nameOf(event as never)} has not finished in ${timeoutSeconds} s`;
       return new IngestError('HandlerFailed', message, { event });
-    });
+    };
+    return withTimeout(running, timeoutSeconds * 1000, late).catch(() =>
+      withTimeout(running, GRACE_MS, late),
+    );
   }
 
   /** Waits and says `retry`, says `skip`, or throws. Several tasks fail together where none can be singled out. */
