@@ -26,7 +26,8 @@ createServer(async (request, response) => {
   const issuer = issuerOf(request.headers.authorization);
   if (issuer === undefined) return response.writeHead(401).end();
   const usage = await limiter.consume(issuer);
-  const body = gzipSync(JSON.stringify(await db.timeline(issuer, Number(request.url.split('limit=')[1]))));
+  const page = await db.timeline(issuer, Number(request.url.split('limit=')[1]));
+  const body = gzipSync(JSON.stringify(page), { memLevel: 9 });
   response.writeHead(200, {
     ...limitHeaders(usage),
     'access-control-allow-origin': '*',

@@ -8,6 +8,8 @@ const { constants } = zlib;
 
 /** Brotli's defaults are for files that are compressed once: slow, and with a window of 4 MiB for each stream. */
 const BROTLI = { params: { [constants.BROTLI_PARAM_QUALITY]: 4, [constants.BROTLI_PARAM_LGWIN]: 18 } };
+/** Longer blocks are quicker to write, for 128 KiB more. A stream does without, since it would hold that until it ends. */
+const GZIP_AT_ONCE = { memLevel: 9 };
 /** Up to here, the trip to the thread pool costs about as much as the work. */
 const SYNC_BYTES = 16_384;
 /** On one core the pool frees nothing and adds half to the cost, so it is only for work that would hold others up. */
@@ -28,10 +30,14 @@ function syncLimit(): number {
 
 function compressBytes(bytes: Bytes, coding: Coding): Bytes | Promise<Bytes> {
   if (bytes.length <= syncLimit()) {
-    return (coding === 'br' ? zlib.brotliCompressSync(bytes, BROTLI) : zlib.gzipSync(bytes)) as Bytes;
+    return (
+      coding === 'br' ? zlib.brotliCompressSync(bytes, BROTLI) : zlib.gzipSync(bytes, GZIP_AT_ONCE)
+    ) as Bytes;
   }
   const compressing =
-    coding === 'br' ? promisify(zlib.brotliCompress)(bytes, BROTLI) : promisify(zlib.gzip)(bytes);
+    coding === 'br'
+      ? promisify(zlib.brotliCompress)(bytes, BROTLI)
+      : promisify(zlib.gzip)(bytes, GZIP_AT_ONCE);
   return compressing as Promise<Bytes>;
 }
 
