@@ -1,7 +1,7 @@
 // The same JSON in and out, with no routing, validation or CORS. The variant `checks` adds only what no server can
 // leave out, written for these two calls alone: decoding, the validators and one CORS header. It serves calls in
 // groups as the router does, so that it stays a ceiling.
-import { gather } from '../../src/runtime/bun/gather.ts';
+import { gather } from '../../src/runtime/gather.ts';
 import { loadFeed, saveRecord } from '../workloads.mjs';
 import { host, isNode, port, serveNatively, variant } from './host.mjs';
 import { checkInput, checkParams } from './validators.mjs';
@@ -36,7 +36,7 @@ if (isNode) {
       .on('data', (chunk) => parts.push(chunk))
       .on('end', async () => reply(response, await answerProcedure(JSON.parse(Buffer.concat(parts)))));
   };
-  const grouped = (request, response) => setImmediate(listener, request, response);
+  const grouped = (request, response) => gather().then(() => listener(request, response));
   const { createServer } = await import('node:http');
   createServer({ optimizeEmptyRequests: checks }, checks ? grouped : listener).listen(port, host);
 } else {
@@ -55,12 +55,13 @@ if (isNode) {
     return request.bodyUsed || request.bytes().then((bytes) => JSON.parse(utf8.decode(bytes)));
   };
   const parse = isGuarded ? parseGuarded : (request) => request.json();
-  const read = checks && 'Bun' in globalThis ? (request) => gather().then(() => parse(request)) : parse;
-  serveNatively(async (request) =>
-    reply(
+  const isGrouped = checks && 'Bun' in globalThis;
+  serveNatively(async (request) => {
+    if (isGrouped) await gather();
+    return reply(
       await (request.method === 'GET'
         ? answerQuery(checks && request.url)
-        : answerProcedure(await read(request))),
-    ),
-  );
+        : answerProcedure(await parse(request))),
+    );
+  });
 }

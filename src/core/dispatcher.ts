@@ -56,9 +56,9 @@ export class Dispatcher {
   // The arguments are named, since some adapters pass only as many as `length` asks for.
   readonly fetch: FetchHandler = (request, env, ctx) => {
     const call = new FetchCall(request, { env, ctx });
-    const response = attempt(call, this.dispatch, this.#finish, this.#failNatively);
+    const answer = () => attempt(call, this.dispatch, this.#finish, this.#failNatively);
     return Promise.resolve(
-      call.server && platform.serve ? platform.serve(request, call.server, response) : response,
+      call.server && platform.serve ? platform.serve(request, call.server, answer) : answer(),
     );
   };
 

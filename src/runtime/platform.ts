@@ -30,8 +30,8 @@ export interface Platform {
   peer(request: Request, server: unknown): Connection;
   /** A request that `fetch` takes: this one if it can be, with `body` if that has been read. */
   realRequest(request: Request, body?: BodyInit): Request;
-  /** The last step for a call that came from the runtime's own server. */
-  serve?(request: Request, server: unknown, response: Promisable<Response>): Promisable<Response>;
+  /** Wraps a call that came from the runtime's own server. `answer` runs it, and never fails. */
+  serve?(request: Request, server: unknown, answer: () => Promisable<Response>): Promisable<Response>;
   /** The `Host` header, where it can be had for less than the headers cost. */
   hostOf?(request: Request): string | undefined;
   /** For a runtime whose `request.signal` does not by itself mean that the client left. */

@@ -118,6 +118,24 @@ export function describeRouting(target) {
       expect(statusOf(await rawReply('GET //a/xrpc/com.example.echo HTTP/1.1\r\nHost: localhost'))).toBe(404);
     });
 
+    socketRow(
+      'answers a query from a client that shuts its side after sending, and knows its address',
+      async () => {
+        for (let round = 0; round < 20; round++) {
+          const raw = await rawConnection(target.url);
+          raw.socket.end('GET /xrpc/com.example.context HTTP/1.1\r\nHost: localhost\r\n\r\n');
+          expect(await raw.until(/\}/)).toMatch(/^HTTP\/1.1 200[^]*127\.0\.0\.1/);
+        }
+      },
+    );
+
+    socketRow('answers pipelined queries in order', async () => {
+      const raw = await rawConnection(target.url);
+      const get = (limit) => `GET /xrpc/com.example.echo?limit=${limit} HTTP/1.1\r\nHost: localhost\r\n\r\n`;
+      raw.socket.write([1, 2, 3].map(get).join(''));
+      expect((await raw.until(/"limit":3/)).match(/(?<="limit":)\d/g)).toEqual(['1', '2', '3']);
+    });
+
     socketRow('refuses TRACE', async () => {
       const raw = await rawConnection(target.url);
       raw.socket.write('TRACE /xrpc/com.example.echo HTTP/1.1\r\nHost: localhost\r\n\r\n');

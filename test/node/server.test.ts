@@ -4,7 +4,7 @@ import { createServer as createHttpServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import connect from 'connect';
-import { expect, test, vi } from 'vitest';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { json, XRPCRouter } from 'xrpc-router';
 import { cors } from 'xrpc-router/middlewares/cors';
 import { createServer, serve, toRequestListener } from 'xrpc-router/node';
@@ -237,6 +237,38 @@ test('calls that arrive together keep their order, and the async context that ea
   const raw = await rawConnection(server.url);
   raw.socket.write([1, 2, 3].map((n) => get(`getThing?n=${n}`)).join(''));
   expect((await raw.until(/(\}[^]*){3}/)).match(/n=\d/g)).toEqual(['n=1', 'n=2', 'n=3']);
+});
+
+test.for([
+  { handlerMs: 0, together: 32 },
+  { handlerMs: 0.25, together: 4 },
+  { handlerMs: 5, together: 1 },
+])('handlers that take $handlerMs ms start $together at a time', async ({ handlerMs, together }) => {
+  const storage = new AsyncLocalStorage();
+  let [now, running, most] = [0, 0, 0];
+  const server = await serveForTest(
+    serving(async () => {
+      now += handlerMs;
+      most = Math.max(most, ++running);
+      await Promise.resolve();
+      running--;
+      return json({ url: storage.getStore() });
+    }),
+  );
+  server.prependListener('request', ({ url }) => storage.enterWith(url));
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now);
+  onTestFinished(() => clock.mockRestore());
+
+  const send = async (count) => {
+    const raw = await rawConnection(server.url);
+    const queries = Array.from({ length: count }, (_, n) => `n=${n}`);
+    raw.socket.write(queries.map((query) => get(`getThing?${query}`)).join(''));
+    expect((await raw.until(new RegExp(`n=${count - 1}"`))).match(/n=\d+/g)).toEqual(queries);
+  };
+  // The first call shows how long one takes.
+  await send(1);
+  await send(40);
+  expect(most).toBe(together);
 });
 
 test('one connection can ask for h2c again and again', async () => {

@@ -1,10 +1,10 @@
 import type { Connection } from '../../http/connection.ts';
 import type { WebSocketAdapter } from '../../subscription/adapter.ts';
+import { gather } from '../gather.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
 import { reusableJson } from '../reusable-json.ts';
 import { realRequest } from '../stand-ins.ts';
 import { zlibDecoding } from '../zlib.ts';
-import { gather } from './gather.ts';
 import { holdOpen } from './idle-timeout.ts';
 import { BunResponseHeaders } from './response-headers.ts';
 import { createBunAdapter } from './websocket.ts';
@@ -40,7 +40,9 @@ export const platform: Platform = {
   findServer,
   peer,
   realRequest,
-  serve: holdOpen,
+  // Any other call waits when it reads its body. By then its auth has run, while Bun still knew the client's address.
+  serve: (request, server: BunServer, answer) =>
+    holdOpen(request, server, request.method === 'GET' ? gather().then(answer) : answer()),
   hostOf,
   abortsOnDroppedUpload: true,
   fetchDecodes: ['gzip', 'x-gzip', 'deflate', 'br', 'zstd'],

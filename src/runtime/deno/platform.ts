@@ -27,8 +27,8 @@ export const platform: Platform = {
     return transport === 'unix' ? { isUnixSocket: true } : { remoteAddr: hostname };
   },
   realRequest,
-  serve: (request, info, pending) =>
-    after(pending, (response) => {
+  serve: (request, info, answer) =>
+    after(answer(), (response) => {
       const sent = handOver(response, info as object);
       return request.method === 'HEAD' ? withUnknownLength(sent) : sent;
     }),

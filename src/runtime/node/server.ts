@@ -1,10 +1,10 @@
 import { once } from 'node:events';
 import * as http from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { setImmediate } from 'node:timers';
 
 import { withBounds } from '../../core/limits.ts';
 import { badRequest } from '../../errors/refusal.ts';
+import { gather } from '../gather.ts';
 import { Connections } from './connections.ts';
 import { dispatcherFor, respond, type Servable } from './listener.ts';
 import { NodeCall } from './node-call.ts';
@@ -60,9 +60,7 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
     connections.begin(incoming, outgoing);
     call.pendingWork = pendingWork;
     pendingWork.begin();
-    // Once every socket that is ready has been read. A small body has then arrived whole, and responses leave in
-    // a run, so that a proxy on this machine is woken once for many of them.
-    setImmediate(respond, dispatcher, call, deliver);
+    void gather().then(() => respond(dispatcher, call, deliver));
   };
 
   // The listener refuses a missing Host itself, in JSON.
