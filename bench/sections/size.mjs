@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 
@@ -52,11 +53,11 @@ const SHARED = ['lexicons', 'crypto', 'identity', 'identity-resolver', 'multibas
   (name) => `@atcute/${name}`,
 );
 
-function build(contents, options) {
+function build(contents, { alias, ...options }) {
   return buildSync({
     stdin: { contents, resolveDir: here },
     absWorkingDir: join(here, '..'),
-    alias: Object.fromEntries(SHARED.map((name) => [name, name])),
+    alias: { ...Object.fromEntries(SHARED.map((name) => [name, name])), ...alias },
     conditions: ['workerd', 'worker', 'browser'],
     bundle: true,
     format: 'esm',
@@ -124,6 +125,42 @@ async function rowsFor(worker) {
   ]);
 }
 
+/** What the peer does not have, and the files under src/ that hold it. */
+const EXTRAS = {
+  "The DID resolver's cache, timeouts, size limit and address rules":
+    'auth/document-cache auth/shared-documents network/guarded-fetch network/small-body network/explain',
+  'Rate limits and deadlines': 'core/rate-limit core/deadline',
+  'Body limits, decompression, strict UTF-8 and draining':
+    'http/body-faults http/chunks http/content-encoding http/drain http/json-body',
+  '`strict`, and the `#main` spelling in unions': 'core/schema-walk core/strict-rules http/data-model',
+  'Bytes and CIDs in `json()`, and the checks of `Host` and the path': 'http/json-value http/target',
+  'The socket adapter for Workers, and the checks of a handshake':
+    'runtime/web/websocket subscription/handshake subscription/upgrade',
+};
+
+/** Builds from the source, where each extra is in files of its own. Such a bundle is only weighed, and would not run. */
+function withoutExtras() {
+  const worker = { form: 'XRPCRouter', hasAuth: true };
+  const toSource = (text) => text.replace(/dist\/([\w/-]+)\.js/g, '$1.ts');
+  const { exports, imports } = JSON.parse(readFileSync(join(here, '../package.json'), 'utf8'));
+  const alias = { 'xrpc-router': toSource(exports['.']) };
+  for (const name in imports) alias[name] = toSource(imports[name].workerd);
+
+  const contents = toSource(sourceOf(packages[0], worker));
+  const peerBytes = gzipped(bundle(packages[1], worker));
+  const external = [];
+  const rows = Object.entries({ Nothing: '', ...EXTRAS }).map(([name, files]) => {
+    for (const file of files.match(/\S+/g) ?? []) external.push(`./src/${file}.ts`);
+    const code = build(contents, { minify: true, alias, external });
+    for (const file of external) assert.ok(code.includes(file), `the Worker does not import ${file}`);
+    return [name, whole(gzipped(code)), (gzipped(code) / peerBytes).toFixed(2)];
+  });
+  return table(
+    ['Left out of the router with service auth, each on top of those above', 'Bytes', '× peer'],
+    rows,
+  );
+}
+
 export async function size() {
   const rows = [];
   for (const hasAuth of [false, true]) {
@@ -133,5 +170,6 @@ export async function size() {
   const imports = await interleave(packages, importMs, ROUNDS * 2);
   const times = [...imports].map(([name, ms]) => `${median(ms).toFixed(0)} ms for ${name}`).join(' and ');
   const ratio = spread(ratios(...imports.values()));
-  return { text: `${table(head, rows)}\n\nA cold import on Node takes ${times}, a ratio of ${ratio}.` };
+  const coldImport = `A cold import on Node takes ${times}, a ratio of ${ratio}.`;
+  return { text: [table(head, rows), withoutExtras(), coldImport].join('\n\n') };
 }

@@ -1,17 +1,23 @@
 // The same JSON in and out, with no routing, validation or CORS. The variant `checks` adds only what no server can
 // leave out, written for these two calls alone: decoding, the validators and one CORS header. It serves calls in
 // groups as the router does, so that it stays a ceiling.
+import { toJsonValue } from '../../src/http/json-value.ts';
 import { gather } from '../../src/runtime/gather.ts';
 import { loadFeed, saveRecord } from '../workloads.mjs';
 import { host, isNode, port, serveNatively, variant } from './host.mjs';
 import { checkInput, checkParams } from './validators.mjs';
 
-/** Adds what the router has to ask of the runtime for its own checks, and its copy of the response. */
+/** Adds what the router has to ask of the runtime for its own checks, and what it does to each value of `json()`. */
 const isGuarded = variant === 'guarded';
 const checks = variant === 'checks' || isGuarded;
 
 function answerQuery(url) {
   if (!checks) return loadFeed(30);
+  if (isGuarded) {
+    const params = {};
+    new URLSearchParams(url.slice(url.indexOf('?'))).forEach((text, name) => (params[name] = text));
+    return loadFeed(checkParams(params).value.limit);
+  }
   const [feed, limit] = [url.indexOf('feed=') + 5, url.indexOf('&limit=')];
   return loadFeed(
     checkParams({ feed: decodeURIComponent(url.slice(feed, limit)), limit: url.slice(limit + 7) }).value
@@ -41,7 +47,7 @@ if (isNode) {
   createServer({ optimizeEmptyRequests: checks }, checks ? grouped : listener).listen(port, host);
 } else {
   const reply = (data) => {
-    const response = isGuarded ? Response.json(data).clone() : Response.json(data);
+    const response = isGuarded ? Response.json(toJsonValue(data)).clone() : Response.json(data);
     // CORS exposes some headers by name. On Bun the router can tell without listing them.
     if (isGuarded && 'Deno' in globalThis) Array.from(response.headers.keys());
     if (checks) response.headers.set('access-control-allow-origin', '*');
