@@ -7,12 +7,12 @@ import connect from 'connect';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { json, XRPCRouter } from 'xrpc-router';
 import { cors } from 'xrpc-router/middlewares/cors';
-import { createServer, serve, toRequestListener } from 'xrpc-router/node';
+import { createNodeWebSocket, createServer, serve, toRequestListener } from 'xrpc-router/node';
 
 import { createApp } from '../conformance/app.ts';
 import { listenForTest, outcome, postJson, rawConnection, serveForTest, statusOf } from '../support/http.ts';
 import { createNote, getThing, upload } from '../support/schemas.ts';
-import { handshake } from '../support/socket.ts';
+import { handshake, openSocket } from '../support/socket.ts';
 
 const serving = (handler, options) => new XRPCRouter(options).addQuery(getThing, { handler });
 
@@ -327,4 +327,13 @@ test('100 Continue comes before a reply that is made from the body', async () =>
   await raw.until(/100 Continue/);
   raw.socket.write('abc');
   expect(await raw.until(/abc/)).toMatch(/^HTTP\/1.1 100 Continue\r\n\r\nHTTP\/1.1 200[^]*abc/);
+});
+
+test('a compressed stream far longer than the high-water mark arrives whole and in order', async () => {
+  const { adapter } = createNodeWebSocket({ perMessageDeflate: true });
+  const server = await serveForTest(createApp({ websocket: adapter }));
+  const socket = await openSocket(server.url, 'count?to=3000&pad=500');
+  expect(socket.ws.extensions).toContain('permessage-deflate');
+  const { code, frames } = await socket.all();
+  expect([code, frames.map(([, body]) => body.n)]).toEqual([1000, [...Array(3000).keys()]]);
 });
