@@ -1,3 +1,5 @@
+import { platform } from '#platform';
+
 import { hasDirective, splitList } from '../shared/header-list.ts';
 import { type Bytes, peek, withBody } from '../shared/peek.ts';
 
@@ -22,8 +24,18 @@ export async function withETag(response: Response, maxBytes: number): Promise<Re
   if (status !== 200 || maxBytes === 0 || headers.has('etag') || hasDirective(headers, 'no-store')) {
     return response;
   }
-  if (Number(headers.get('content-length')) > maxBytes || response.body === null) return response;
 
+  const json = platform.openJson?.(response);
+  if (json) {
+    if (json.body.length > maxBytes) return response;
+    // A copy, since a middleware may have kept the response for other clients.
+    const copy = json.withBody(json.body);
+    copy.headers.set('content-length', String(json.body.length));
+    copy.headers.set('etag', await etagOf(json.body));
+    return copy;
+  }
+
+  if (Number(headers.get('content-length')) > maxBytes || response.body === null) return response;
   const peeked = await peek(response.body, maxBytes);
   const copy = withBody(response, peeked.body);
   if (peeked.kind === 'whole') copy.headers.set('etag', await etagOf(peeked.body));

@@ -207,6 +207,14 @@ test.each([
   },
 );
 
+test.each([
+  [7, true],
+  [6, false],
+])('with etagBytes %i, json() of 7 bytes has an ETag: %s', async (etagBytes, hasETag) => {
+  const response = await get({ options: { etagBytes } });
+  expect([response.headers.has('etag'), await response.json()]).toEqual([hasETag, { a: 1 }]);
+});
+
 test('a slow stream passes through whole, with no ETag', async () => {
   const body = manualBody('a');
   const response = await get({ handler: () => new Response(body.stream) });
