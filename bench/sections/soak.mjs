@@ -48,6 +48,16 @@ async function dropUpload({ port }, n) {
   socket.resetAndDestroy();
 }
 
+/** In MB. The least of several, since the indexer goes on, and Bun's collector leaves some garbage on each pass. */
+async function weigh(server) {
+  let least = Infinity;
+  for (let n = 0; n < 5; n++) {
+    await sleep(400);
+    least = Math.min(least, (await server.ask({ weigh: true })).heapUsed);
+  }
+  return least / 1e6;
+}
+
 async function soakOne(server, jetstream) {
   const counts = { calls: 0, uploads: 0, sockets: 0 };
   const etag = (await fetch(server.url + query.path)).headers.get('etag');
@@ -77,8 +87,7 @@ async function soakOne(server, jetstream) {
       for (let n = 0; performance.now() < end; n++) await work(n);
     };
     await Promise.all([call, call, call, call, upload, sockets].map(repeat));
-    await sleep(500);
-    heap.push((await server.ask({ weigh: true })).heapUsed / 1e6);
+    heap.push(await weigh(server));
   }
   assert.ok(heap[4] < heap[0] * 1.1, `the heap grew on ${server.name}: ${heap.join(', ')} MB`);
 
