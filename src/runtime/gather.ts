@@ -1,13 +1,19 @@
 import { setImmediate } from 'node:timers';
 
-/** Calls that start together also finish together. So a group has only as many as last took this long. */
+/** Calls that start together also finish together. So a group has only as many as usually take this long. */
 const GROUP_MS = 1;
 const MAX_GROUP_SIZE = 32;
 
-let groupSize = 1;
-let open: { started: Promise<void>; size: number } | undefined;
+interface Group {
+  readonly started: Promise<void>;
+  size: number;
+}
 
-function openGroup(): NonNullable<typeof open> {
+/** A moving average, so that one quick call among slow ones does not make for a large group. */
+let msPerCall = GROUP_MS;
+let open: Group | undefined;
+
+function openGroup(): Group {
   let start = 0;
   const started = new Promise<void>((resolve) =>
     setImmediate(() => {
@@ -18,9 +24,7 @@ function openGroup(): NonNullable<typeof open> {
   );
   const group = { started, size: 0 };
   // By now each call has its response, or waits for something.
-  setImmediate(() => {
-    groupSize = Math.min((group.size * GROUP_MS) / (performance.now() - start), MAX_GROUP_SIZE);
-  });
+  setImmediate(() => (msPerCall += ((performance.now() - start) / group.size - msPerCall) / 8));
   return group;
 }
 
@@ -32,7 +36,7 @@ function openGroup(): NonNullable<typeof open> {
  * Deno would gain as much, but in that turn it would also drop a client that shuts its side after sending.
  */
 export function gather(): Promise<void> {
-  if (open === undefined || open.size + 1 > groupSize) open = openGroup();
+  if (!open || open.size + 1 > Math.min(GROUP_MS / msPerCall, MAX_GROUP_SIZE)) open = openGroup();
   open.size++;
   return open.started;
 }

@@ -240,15 +240,16 @@ test('calls that arrive together keep their order, and the async context that ea
 });
 
 test.for([
-  { handlerMs: 0, together: 32 },
-  { handlerMs: 0.25, together: 4 },
-  { handlerMs: 5, together: 1 },
+  { handlerMs: [0], together: 32 },
+  { handlerMs: [0.22], together: 4 },
+  { handlerMs: [5], together: 1 },
+  { handlerMs: [5, 0], together: 1 },
 ])('handlers that take $handlerMs ms start $together at a time', async ({ handlerMs, together }) => {
   const storage = new AsyncLocalStorage();
-  let [now, running, most] = [0, 0, 0];
+  let [now, calls, running, most] = [0, 0, 0, 0];
   const server = await serveForTest(
     serving(async () => {
-      now += handlerMs;
+      now += handlerMs[calls++ % handlerMs.length];
       most = Math.max(most, ++running);
       await Promise.resolve();
       running--;
@@ -265,8 +266,8 @@ test.for([
     raw.socket.write(queries.map((query) => get(`getThing?${query}`)).join(''));
     expect((await raw.until(new RegExp(`n=${count - 1}"`))).match(/n=\d+/g)).toEqual(queries);
   };
-  // The first call shows how long one takes.
-  await send(1);
+  // These show how long a call takes.
+  for (let n = 0; n < 80; n++) await send(1);
   await send(40);
   expect(most).toBe(together);
 });
