@@ -95,7 +95,7 @@ export async function appview() {
         if (server.file === 'appview/ours') await server.ask('warm');
         codings.set(server.name, await inspect(server, workload, tokens));
       }
-      const samples = await loadTest(servers, workload, { seconds: 1, rounds: Math.ceil((ROUNDS * 2) / 3) });
+      const samples = await loadTest(servers, workload, { seconds: 1, rounds: Math.ceil((ROUNDS * 5) / 3) });
       const atFixedRate = (server) => {
         const start = Math.floor(Math.random() * (ISSUERS - CALLS_A_ROUND));
         return latenciesAt(RATE, server, workload, tokens.slice(start, start + CALLS_A_ROUND));

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers';
 
 /** Calls that start together also finish together. So a group has only as many as usually take this long. */
-const GROUP_MS = 1;
+const GROUP_MS = 10;
 const MAX_GROUP_SIZE = 32;
 
 interface Group {

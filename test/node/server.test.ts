@@ -241,9 +241,9 @@ test('calls that arrive together keep their order, and the async context that ea
 
 test.for([
   { handlerMs: [0], together: 32 },
-  { handlerMs: [0.22], together: 4 },
-  { handlerMs: [5], together: 1 },
-  { handlerMs: [5, 0], together: 1 },
+  { handlerMs: [2.2], together: 4 },
+  { handlerMs: [50], together: 1 },
+  { handlerMs: [50, 0], together: 1 },
 ])('handlers that take $handlerMs ms start $together at a time', async ({ handlerMs, together }) => {
   const storage = new AsyncLocalStorage();
   let [now, calls, running, most] = [0, 0, 0, 0];

@@ -1,5 +1,5 @@
 // A ceiling: only the work that no server can leave out, with the native secp256k1 and no trip to the thread pool.
-// Of a token, it checks the signature alone.
+// Of a token, it checks the signature alone. It serves calls in groups as the router does.
 import { hash } from 'node:crypto';
 import { createServer } from 'node:http';
 import { gzipSync } from 'node:zlib';
@@ -8,6 +8,7 @@ import { parsePublicMultikey } from '@atcute/crypto';
 import { RateLimiterMemory } from 'rate-limiter-flexible';
 import secp256k1 from 'secp256k1';
 
+import { gather } from '../../../src/runtime/gather.ts';
 import { host, port } from '../host.mjs';
 import { db, LIMIT, limitHeaders } from './shared.mjs';
 
@@ -23,6 +24,7 @@ function issuerOf(authorization) {
 }
 
 createServer(async (request, response) => {
+  await gather();
   const issuer = issuerOf(request.headers.authorization);
   if (issuer === undefined) return response.writeHead(401).end();
   const usage = await limiter.consume(issuer);
