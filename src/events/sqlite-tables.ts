@@ -78,9 +78,9 @@ export class SqliteEventTables {
 
   /** Every subscriber asks, so this needs no write lock: it removes what is due only if it can at once. */
   trim(log: string, retain: Retention): EventRange {
-    const { head, headTime } = this.#headOf(log);
+    const { head, headTime, first } = this.#headOf(log);
     const oldest = this.#oldestKept(log, head, retain);
-    if (this.#hasEventBefore(log, oldest)) {
+    if (first !== undefined && first < oldest) {
       try {
         this.#sqlite.transactionIfFree(() => this.#removeBefore(log, oldest));
       } catch {
