@@ -7,7 +7,7 @@ import { EMPTY, type IndexState, isSameState, type LabelTables, type Row } from 
 
 /**
  * Writing to the index can wait, since it can always be read from the log again. That saves a commit for each label,
- * and lets labels share pages. The next query or start has this many events to catch up with at most.
+ * and lets labels share pages. The next query or start has to catch up with this many events, and one batch more.
  */
 const MAX_UNSAVED = 1024;
 

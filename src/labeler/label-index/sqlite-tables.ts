@@ -20,6 +20,7 @@ const LABELS = `
     key TEXT PRIMARY KEY, seq INTEGER NOT NULL, time INTEGER NOT NULL, label BLOB NOT NULL, signer TEXT NOT NULL
   )`;
 const UPSERT = `INSERT INTO xrpc_labels VALUES (?, ?, ?, ?, ?) ${REPLACE_UNLESS_EARLIER}`;
+/** `json_each` would add two fifths to the lookup of a single `add`. */
 const GET_ONE = `${LOOK_UP} key = ?`;
 const GET_MANY = `${LOOK_UP} key IN (SELECT value FROM json_each(?))`;
 const SCAN = 'SELECT * FROM xrpc_labels WHERE key > ? AND key < ? ORDER BY key LIMIT ?';
