@@ -1,3 +1,5 @@
+import { createServer } from 'node:http';
+
 import { encode } from '@atcute/cbor';
 import * as v from '@atcute/lexicons/validations';
 import { l } from '@atproto/lex-schema';
@@ -8,9 +10,10 @@ import { follow, memoryCursor } from 'xrpc-router/ingest';
 import { fromLex } from 'xrpc-router/lex';
 
 import { entry, events, fill, range } from '../support/events.ts';
-import { serveForTest } from '../support/http.ts';
+import { listenForTest, serveForTest } from '../support/http.ts';
 import { CID, gate, savedCursor, startReading } from '../support/ingest/reading.ts';
 import { startSocketServer } from '../support/ingest/socket-server.ts';
+import { freePort } from '../support/process.ts';
 import { countdown } from '../support/schemas.ts';
 
 const PROTOCOLS = ['xrpc.v0.cbor', 'xrpc.v1.cbor', 'xrpc.v1.json'];
@@ -263,6 +266,15 @@ describe('connections', () => {
       'ConsumerTooSlow',
     ]);
     expect([run.status().reconnects, server.requests[3].headers.authorization]).toEqual([3, 'Bearer 4']);
+  });
+
+  test.each([
+    ['refused', async () => ({ url: `ws://127.0.0.1:${await freePort()}` })],
+    ['reset', () => listenForTest(createServer().on('upgrade', (_, socket) => socket.resetAndDestroy()))],
+  ])('one that is %s leads on to the next server', async (_name, startBroken) => {
+    const run = read([await startBroken(), await scripted([item(1)])], { sequence: 'log', startAt: 0 });
+    await run.sees([1]);
+    expect(run.codes()).toEqual(['ConnectionLost']);
   });
 
   test('back off from a server that sends only a notice, and a stop ends the wait', async () => {

@@ -47,8 +47,8 @@ export function dial(handshake: Handshake, listener: WireListener): Wire {
     send: (text) => ws.send(text),
     flow: ws,
     close() {
-      // A polite close, so that acks which are still queued arrive.
-      ws.resume();
+      // A polite close, so that acks which are still queued arrive. A failed handshake has no socket to resume.
+      if (ws.isPaused) ws.resume();
       ws.close(1000);
       if (ws.readyState === ws.CLOSED) return;
       const timer = setTimeout(() => ws.terminate(), CLOSE_MS).unref();
