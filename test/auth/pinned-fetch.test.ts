@@ -8,15 +8,16 @@ import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 
 import { network } from '../../dist/src/network/pinned-fetch.js';
 import { listenForTest } from '../support/http.ts';
+import { needsProgram } from '../support/programs.ts';
 
-const { stdout: pem, error: noOpenssl } = spawnSync(
+const { stdout: pem } = spawnSync(
   'openssl',
   'req -x509 -newkey rsa:2048 -nodes -keyout - -subj /CN=a.example.com -addext subjectAltName=DNS:a.example.com'.split(
     ' ',
   ),
 );
 
-beforeEach(({ skip }) => skip(Boolean(noOpenssl) && !process.env.CI, 'openssl is not installed'));
+beforeEach(needsProgram('openssl'));
 afterEach(() => vi.restoreAllMocks());
 
 async function serving(listener) {

@@ -11,6 +11,7 @@ import { createLabeler, signLabel } from 'xrpc-router/labeler';
 import { finding, LABELER, newDid, useCheck } from '../support/check.ts';
 import { serveForTest } from '../support/http.ts';
 import { freePort, startServer } from '../support/process.ts';
+import { needsProgram } from '../support/programs.ts';
 import { tempFolder } from '../support/temp-folder.ts';
 
 vi.setConfig({ maxConcurrency: 12 });
@@ -181,7 +182,9 @@ describe.concurrent('a labeler', () => {
   });
 });
 
-test('behind nginx, the lines that the fix names turn a failure into a pass', async ({ expect }) => {
+test('behind nginx, the lines that the fix names turn a failure into a pass', async (context) => {
+  needsProgram('nginx')(context);
+  const { expect } = context;
   const did = newDid();
   const { router, add } = await createLabeler({ did, key, db: new Database(':memory:') });
   for (const uri of [newDid(), newDid()]) await add({ uri, val: 'spam' });

@@ -9,14 +9,14 @@ import pg from 'pg';
 import { afterAll, onTestFinished } from 'vitest';
 
 import { freePort, root } from './process.ts';
+import { needsProgram } from './programs.ts';
 
-// Debian keeps the server's programs off the PATH.
+// Debian keeps the server's programs off the PATH, and puts its own wrappers there.
 const DEBIAN = '/usr/lib/postgresql';
-const folder = existsSync(DEBIAN) ? join(DEBIAN, readdirSync(DEBIAN).toSorted().at(-1), 'bin') : '';
+const isDebian = existsSync(DEBIAN) && spawnSync('pg_lsclusters').error === undefined;
+const folder = isDebian ? join(DEBIAN, readdirSync(DEBIAN).toSorted().at(-1), 'bin') : '';
 const program = (name) => join(folder, name);
-const { status, stdout: version } = spawnSync(program('initdb'), ['--version'], { encoding: 'utf8' });
-const hasPostgres = status === 0;
-if (!hasPostgres) console.warn('Postgres is not installed, so the tests that need it are skipped.');
+const needsPostgres = needsProgram(program('initdb'), 'Postgres');
 
 /** Postgres refuses to run as root. */
 function account() {
@@ -27,6 +27,7 @@ function account() {
 
 /** `initdb` takes seconds, so its result is kept for each version of Postgres, and copied from then on. */
 function initialize(data, options) {
+  const version = execFileSync(program('initdb'), ['--version'], { encoding: 'utf8' });
   const template = join(root, '.scratch', version.replace(/\W+/g, '-'));
   const copy = (from, to) => execFileSync('cp', ['-Rp', `${from}/.`, to]);
   if (existsSync(template)) return void copy(template, data);
@@ -113,7 +114,7 @@ async function startCluster() {
 
 /**
  * One Postgres for a test file, started when a test first needs it. The function that this returns gives a test an
- * empty database, and skips the test where there is no Postgres, except in CI.
+ * empty database, and skips the test where there is no Postgres.
  */
 export function usePostgres() {
   let starting;
@@ -121,7 +122,7 @@ export function usePostgres() {
   afterAll(async () => (await starting)?.remove());
 
   return async function newDatabase(context) {
-    context.skip(!hasPostgres && !process.env.CI, 'Postgres is not installed');
+    needsPostgres(context);
     const cluster = await (starting ??= startCluster());
     const name = `test_${++count}`;
     await cluster.admin(`CREATE DATABASE ${name}`);

@@ -1,17 +1,15 @@
-import { spawnSync } from 'node:child_process';
-
 import { Redis } from 'ioredis';
 import { onTestFinished } from 'vitest';
 
 import { freePort, startServer } from './process.ts';
+import { needsProgram } from './programs.ts';
 import { tempFolder } from './temp-folder.ts';
 
-const hasRedis = spawnSync('redis-server', ['--version']).status === 0;
-if (!hasRedis) console.warn('redis-server is not installed, so the tests that need it are skipped.');
+const needsRedis = needsProgram('redis-server');
 
-/** A Redis of the test's own, with AOF on unless told otherwise. Skips the test where there is none, except in CI. */
+/** A Redis of the test's own, with AOF on unless told otherwise. Skips the test where there is none. */
 export async function startRedis(context, { appendOnly = true } = {}) {
-  context.skip(!hasRedis && !process.env.CI, 'redis-server is not installed');
+  needsRedis(context);
   const port = await freePort();
   const args = [
     '--port',
