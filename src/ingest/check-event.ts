@@ -48,8 +48,8 @@ export function compileRecordCheck(schema: AnyRecordSchema): (event: PutEvent) =
 
   return (event) => {
     const { record, rkey, cid } = event;
-    if (record === undefined || typeof cid !== 'string') {
-      throw invalid('its record is missing, or cannot be decoded');
+    if (record instanceof Uint8Array || typeof cid !== 'string') {
+      throw invalid('its record cannot be decoded, or has no CID');
     }
     if (onlyKey !== undefined && rkey !== onlyKey) throw invalid(`its record key must be ${onlyKey}`);
     const fault = dataModelFault(record);

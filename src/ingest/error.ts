@@ -7,6 +7,8 @@ export type IngestErrorCode =
   | 'Refused'
   /** The server cannot go on from the cursor: it is too old, in the future, or another server's. */
   | 'CursorLost'
+  /** After a change of Jetstream, events may be handled a second time. */
+  | 'Replayed'
   /** The cursor could not be loaded or saved, or another consumer has moved it. */
   | 'CursorStoreFailed'
   /** A message or a record breaks its lexicon, and was skipped. */
@@ -50,4 +52,15 @@ export function messageOf(error: unknown): string {
   // Node gives an AggregateError with no message when every address of a host refuses.
   const { message, code } = (error ?? {}) as { message?: string; code?: string };
   return message || code || String(error);
+}
+
+const MAX_CAUSES = 8;
+
+/** The first of an error and its causes that matches. Libraries such as drizzle wrap a driver's errors. */
+export function findCause(error: unknown, matches: (cause: unknown) => boolean): unknown {
+  for (let depth = 0; error && depth < MAX_CAUSES; depth++) {
+    if (matches(error)) return error;
+    error = (error as Error).cause;
+  }
+  return undefined;
 }

@@ -1,9 +1,10 @@
-export { postgresCursor } from './cursors/postgres.ts';
+export { postgresCursor, type PostgresTransaction } from './cursors/postgres.ts';
 export { memoryCursor } from './cursors/simple.ts';
 export { sqliteCursor } from './cursors/sqlite.ts';
 export type { DatabaseCursor, SimpleCursor } from './cursors/store.ts';
 export { IngestError } from './error.ts';
 export { follow, type Following, type FollowOptions } from './follow.ts';
+export { healthCheck } from './health-check.ts';
 export { type CollectionHandlers, Indexer, type IndexerOptions } from './indexer.ts';
 export type { IngestStatus } from './monitor.ts';
 export type {

@@ -2,11 +2,12 @@ import type { InferOutput } from '@atcute/lexicons/validations';
 
 import { withBounds } from '../core/limits.ts';
 import { type Lexicon, unwrapSchema } from '../core/schema.ts';
+import type { PostgresClient } from '../storage/postgres.ts';
 import { type AnyRecordSchema, checkFields, collectionOf, compileRecordCheck } from './check-event.ts';
 import { Consumer } from './consumer/consumer.ts';
 import { type ConsumerOptions, settingsOf } from './consumer/options.ts';
 import type { Handler, Task } from './consumer/tasks.ts';
-import { checkOrReport } from './invalid-event.ts';
+import { checkOrReport, invalid } from './invalid-event.ts';
 import { type IngestStatus, Monitor } from './monitor.ts';
 import type {
   AccountEvent,
@@ -16,7 +17,9 @@ import type {
   RepoEvent,
   SyncEvent,
 } from './repo-events.ts';
+import { atLatestNow } from './sources/make-events.ts';
 import type { AccountEventKind, Source } from './sources/source.ts';
+import { TOO_LARGE } from './stream/large-records.ts';
 
 export interface IndexerOptions<TTransaction = undefined> extends ConsumerOptions<TTransaction> {
   /** Left out only where `tapWebhook` brings the events. */
@@ -25,11 +28,12 @@ export interface IndexerOptions<TTransaction = undefined> extends ConsumerOption
   concurrency?: number | undefined;
 }
 
-export interface CollectionHandlers<TRecord, TTransaction = undefined> {
+/** `TKnown` is what the indexer fills in, and so its handlers can count on. */
+export interface CollectionHandlers<TRecord, TTransaction = undefined, TKnown = unknown> {
   /** A record was created or updated, and is valid. */
-  put?: Handler<PutEvent<TRecord>, TTransaction> | undefined;
+  put?: Handler<PutEvent<TRecord> & TKnown, TTransaction> | undefined;
   /** A record was deleted, or replaced by one that is not valid. It may be one that `put` never got. */
-  delete?: Handler<DeleteEvent, TTransaction> | undefined;
+  delete?: Handler<DeleteEvent & TKnown, TTransaction> | undefined;
 }
 
 interface Collection extends CollectionHandlers<unknown, never> {
@@ -38,6 +42,12 @@ interface Collection extends CollectionHandlers<unknown, never> {
 
 function nameOf(event: RepoEvent): string {
   return 'uri' in event ? `the ${event.kind} of ${event.uri}` : `the ${event.kind} event of ${event.did}`;
+}
+
+function checkArrived(event: PutEvent): PutEvent {
+  if (event.record === TOO_LARGE) throw invalid(TOO_LARGE);
+  if (event.record === undefined || event.record === null) throw invalid('its record is missing');
+  return event;
 }
 
 /** Reads the network's records into your handlers, and keeps its place through crashes. */
@@ -72,7 +82,7 @@ export class Indexer<TTransaction = undefined> {
   /** Asks the source for this collection's records. Throws once the indexer is running. */
   addCollection<TSchema extends AnyRecordSchema>(
     record: Lexicon<TSchema>,
-    handlers: CollectionHandlers<InferOutput<TSchema>, TTransaction>,
+    handlers: CollectionHandlers<InferOutput<TSchema>, TTransaction, { readonly live: boolean }>,
   ): this {
     const name = collectionOf(record);
     this.#checkAddable(name, this.#collections.has(name), [handlers?.put, handlers?.delete]);
@@ -104,7 +114,7 @@ export class Indexer<TTransaction = undefined> {
     await this.#run(signal);
   }
 
-  /** Runs until it reaches the present, or for `seconds` (default: 25). Resolves with whether it has caught up. */
+  /** Runs until it reaches the present, or for `seconds` (default: 25). Resolves with true only if the server has shown that it has no more. */
   async catchUp(
     options: { seconds?: number | undefined; signal?: AbortSignal | undefined } = {},
   ): Promise<boolean> {
@@ -114,9 +124,14 @@ export class Indexer<TTransaction = undefined> {
   /** Validates one event from elsewhere and calls its handler, with retries. It does not move the cursor. */
   async handle(
     event: RepoEvent,
-    ...[transaction]: TTransaction extends undefined ? [] : [TTransaction]
+    ...[transaction]: TTransaction extends undefined
+      ? []
+      : [TTransaction extends PostgresClient ? PostgresClient : TTransaction]
   ): Promise<void> {
-    const task = this.#taskFor(event);
+    const time = atLatestNow(event.time);
+    const task = this.#taskFor(
+      'collection' in event ? { ...event, time, live: event.live !== false } : { ...event, time },
+    );
     if (task) await this.#consumer.runner.finish(task, new AbortController().signal, { transaction });
   }
 
@@ -165,6 +180,8 @@ export class Indexer<TTransaction = undefined> {
     const collection = this.#collections.get(event.collection);
     if (!collection || !this.#checked(event, checkFields)) return undefined;
     if (event.kind === 'delete') return collection.delete && { handler: collection.delete, event };
+    // Nothing is known of a record that did not arrive, so the one that it replaced stays.
+    if (!this.#checked(event, checkArrived)) return undefined;
     const valid = this.#checked(event, collection.check);
     if (valid) return collection.put && { handler: collection.put, event: valid };
 

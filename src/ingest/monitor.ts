@@ -1,6 +1,10 @@
-import type { IngestError, IngestErrorCode } from './error.ts';
+import type { IngestError } from './error.ts';
 
 export interface IngestStatus {
+  /** Whether it is doing its job. A quiet server, a backlog that is being worked off and a standby all are. */
+  readonly isHealthy: boolean;
+  /** Why it is not healthy. */
+  readonly problem: string | undefined;
   /** `standby` while another instance holds the Postgres cursor. */
   readonly state: 'stopped' | 'standby' | 'connecting' | 'connected';
   /** Whether handlers' writes commit together with the cursor. */
@@ -20,9 +24,18 @@ export interface IngestStatus {
   readonly reconnects: number;
 }
 
-const LOG_EVERY_MS = 10_000;
+/** The parts that can keep a consumer from its job, in the order in which `status` names them. */
+const PARTS = ['store', 'handler', 'stream'] as const;
+type Part = (typeof PARTS)[number];
 
-/** Keeps the figures of a consumer, and passes on what goes wrong. */
+const LOG_EVERY_MS = 10_000;
+const MAX_LOGGED = 100;
+/** How long events may wait with none being finished. */
+const STUCK_MS = 30_000;
+/** How long a catch-up speaks for a consumer that runs from a timer. */
+const CATCH_UP_VALID_MS = 15 * 60_000;
+
+/** Keeps the figures and the health of a consumer, and passes on what goes wrong. */
 export class Monitor {
   state: IngestStatus['state'] = 'stopped';
   isTransactional = false;
@@ -32,36 +45,108 @@ export class Monitor {
   timeInHand: number | undefined;
   lastLagMs: number | undefined;
   heardAt: number = Date.now();
+  /** Whether a server has accepted the request in this run, so that a later refusal is an outage and not a mistake. */
+  wasAccepted = false;
+  /** When the events in hand last moved on, by `performance.now()`. Not set while there are none. */
+  busySince: number | undefined;
 
   readonly #onError: ((error: IngestError) => unknown) | undefined;
-  readonly #loggedAt = new Map<IngestErrorCode, number>();
+  readonly #problems = new Map<Part, string>();
+  /** When each message was last written to the console. */
+  readonly #loggedAt = new Map<string, number>();
+  #hasLoggedOutage = false;
+  #hasConnected = false;
+  #stuckMs = STUCK_MS;
+  /** Why there is no run, unless the last one was a catch-up that ended at `#caughtUpAt`. */
+  #whyStopped = 'it has not been run';
+  #caughtUpAt: number | undefined;
 
   constructor(onError: ((error: IngestError) => unknown) | undefined) {
     this.#onError = onError;
   }
 
+  start(timeoutSeconds: number): void {
+    this.state = 'connecting';
+    this.heardAt = Date.now();
+    this.wasAccepted = false;
+    this.#stuckMs = Math.min(STUCK_MS, timeoutSeconds * 1000);
+  }
+
+  /** Between catch-ups, the health is that of the last one. */
+  stop(isCatchUp: boolean, error?: IngestError): void {
+    this.state = 'stopped';
+    this.timeInHand = this.busySince = undefined;
+    this.#whyStopped = error ? `the run has ended with ${error.code ?? 'an error'}` : 'it has stopped';
+    this.#caughtUpAt = isCatchUp && !error ? performance.now() : undefined;
+    if (this.#caughtUpAt !== undefined) return;
+    this.#problems.clear();
+    this.#hasConnected = this.#hasLoggedOutage = false;
+  }
+
+  connected(): void {
+    this.state = 'connected';
+    this.#hasConnected = true;
+  }
+
+  /** The consumer is not healthy until `recover` is called for the same part. */
+  fail(part: Part, problem: string): void {
+    this.#problems.set(part, problem);
+  }
+
+  recover(part: Part): void {
+    if (!this.#problems.delete(part) || this.#problems.size > 0 || !this.#hasLoggedOutage) return;
+    this.#hasLoggedOutage = false;
+    this.#loggedAt.clear();
+    console.error(`xrpc-router: the ${part} works again`);
+  }
+
   report(error: IngestError): void {
     if (error.code === 'InvalidEvent') this.counts.invalid++;
     const onError = this.#onError;
-    if (onError) return void (async () => onError(error))().catch(console.error);
-
-    // Anyone on the network can make invalid records, and must not be able to flood the log.
-    const isFrequent = error.code === 'InvalidEvent' || error.code === 'ConnectionLost';
-    if (isFrequent && Date.now() - (this.#loggedAt.get(error.code) ?? -Infinity) < LOG_EVERY_MS) return;
-    this.#loggedAt.set(error.code, Date.now());
-    console.error(`xrpc-router: ${error.code}: ${error.message}`);
+    if (onError) void (async () => onError(error))().catch(console.error);
+    else this.#log(error);
   }
 
   status(): IngestStatus {
     const { state, isTransactional, cursor, timeInHand } = this;
     const lagMs = timeInHand === undefined ? this.lastLagMs : Date.now() - timeInHand;
+    const problem = this.#problem();
     return {
+      isHealthy: problem === undefined,
+      problem,
       state,
       isTransactional,
       cursor,
       lagSeconds: lagMs === undefined ? undefined : Math.max(0, lagMs / 1000),
-      quietSeconds: (Date.now() - this.heardAt) / 1000,
+      quietSeconds: Math.max(0, (Date.now() - this.heardAt) / 1000),
       ...this.counts,
     };
+  }
+
+  #problem(): string | undefined {
+    const now = performance.now();
+    if (this.state === 'standby') return undefined;
+    if (this.state === 'stopped' && now - (this.#caughtUpAt ?? -Infinity) > CATCH_UP_VALID_MS) {
+      return this.#whyStopped;
+    }
+    for (const part of PARTS) if (this.#problems.has(part)) return this.#problems.get(part);
+    const busyMs = now - (this.busySince ?? now);
+    if (busyMs > this.#stuckMs) {
+      return `events are waiting, and none was saved in ${Math.round(busyMs / 1000)} s`;
+    }
+    return this.#hasConnected ? undefined : 'it has not connected yet';
+  }
+
+  /** Writes each message once in an outage, and at other times at most once in `LOG_EVERY_MS`. */
+  #log({ code, message }: IngestError): void {
+    // Anyone on the network can make invalid records, each with a message of its own.
+    const key = code === 'InvalidEvent' ? code : message;
+    const isOutage = key !== code && this.#problems.size > 0;
+    const loggedAt = this.#loggedAt.get(key);
+    this.#hasLoggedOutage ||= isOutage;
+    if (loggedAt !== undefined && (isOutage || performance.now() - loggedAt < LOG_EVERY_MS)) return;
+    if (this.#loggedAt.size >= MAX_LOGGED) this.#loggedAt.clear();
+    this.#loggedAt.set(key, performance.now());
+    console.error(`xrpc-router: ${code}: ${message}`);
   }
 }

@@ -9,6 +9,8 @@ export interface Position {
   readonly count?: number | undefined;
   /** The event's time, in milliseconds since the epoch. */
   readonly time?: number | undefined;
+  /** Jetstream only: the last events, by which to tell those that come again. */
+  readonly recent?: unknown;
 }
 
 const VERSION = 1;
@@ -33,6 +35,22 @@ export function parsePosition(text: string): Position {
   }
   if (version === VERSION && isPosition(position)) return position;
   throw new IngestError('CursorLost', `the saved cursor is not one that xrpc-router wrote: ${text}`);
+}
+
+/** Compares two saved positions. Across servers, only their times can be compared. */
+export function isEarlier(text: string, otherText: string): boolean {
+  const [one, other] = [parsePosition(text), parsePosition(otherText)];
+  if (one.sequence === other.sequence && Number(one.cursor) < Number(other.cursor)) return true;
+  return one.time !== undefined && other.time !== undefined && one.time < other.time;
+}
+
+/** The saved position without its recent events, which can take many kilobytes. */
+export function shorten(text: string): string {
+  const { recent, ...position } = parsePosition(text);
+  return formatPosition({
+    ...position,
+    recent: { ...(recent as object), since: undefined, events: undefined },
+  });
 }
 
 function isPosition(value: Partial<Record<keyof Position, unknown>>): value is Position {

@@ -2,7 +2,7 @@ import type { Did, Handle, Nsid, RecordKey, ResourceUri } from '@atcute/lexicons
 
 interface EventBase {
   readonly did: Did;
-  /** When the source saw it, in milliseconds since the epoch. Unlike a record's `createdAt`, it is not the author's claim. */
+  /** When the source says that it saw it, in milliseconds since the epoch. It is never later than its arrival here. */
   readonly time: number;
 }
 
@@ -12,6 +12,8 @@ interface RecordBase extends EventBase {
   readonly rkey: RecordKey;
   /** The revision of the account's repository. */
   readonly rev: string;
+  /** False if it comes from a snapshot of a repository, as in Tap's backfill. Handlers always get it. Default: true. */
+  readonly live?: boolean | undefined;
 }
 
 export interface PutEvent<TRecord = unknown> extends RecordBase {

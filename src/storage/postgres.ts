@@ -27,6 +27,20 @@ export function sqlStateOf(error: unknown): string | undefined {
   return severity === undefined ? undefined : code;
 }
 
+/** Connection exceptions, a read-only transaction, lack of resources, a lock's timeout, a shutdown, and I/O errors. */
+const OUTAGE_STATES = /^(08|25006|53|55P03|57P0|58)/;
+/** Of the errors that the server did not send, those of sockets have a code such as ECONNRESET. */
+const SOCKET_CODE = /^E(?!RR_)[A-Z_]+$/;
+const LOST_CONNECTION = /^Connection terminated|timeout|^(Postgres|the Postgres pool) gave no/;
+
+/** Whether Postgres cannot be reached or cannot work just now, as opposed to refusing what was asked of it. */
+export function isPostgresOutage(error: unknown): boolean {
+  const state = sqlStateOf(error);
+  if (state !== undefined) return OUTAGE_STATES.test(state);
+  const { code = '', message = '' } = (error ?? {}) as { code?: string; message?: string };
+  return SOCKET_CODE.test(code) || LOST_CONNECTION.test(message);
+}
+
 /** Postgres takes a timeout in whole milliseconds, up to 2^31 - 1, and reads 0 as none. */
 export function postgresTimeout(deadline: Deadline): number {
   return Math.min(Math.max(1, msUntil(deadline)), 2 ** 31 - 1);
@@ -47,6 +61,12 @@ export class PostgresDatabase {
     if (typeof pool?.connect !== 'function' || 'connectionParameters' in pool) {
       throw new TypeError('expected a Pool of the pg package');
     }
+    // A pool emits the errors of its idle clients, and with no listener a restart of the server ends the process.
+    const emitter = pool as {
+      listenerCount?(event: string): number;
+      on?(event: string, listener: unknown): void;
+    };
+    if (emitter.listenerCount?.('error') === 0) emitter.on!('error', ignore);
     this.#pool = pool;
     this.#format = format;
   }
@@ -119,19 +139,21 @@ export class PostgresDatabase {
   }
 }
 
-/**
- * Runs `work` in a transaction. After a failure the caller must roll back, or close the client as `withClient` does.
- * The server is told the deadline too, so that a process that hangs or is cut off does not keep its locks.
- */
+export const BEGIN = 'BEGIN ISOLATION LEVEL READ COMMITTED';
+
+/** Tells the server a transaction's deadline, so that a process that hangs or is cut off does not keep its locks. */
+export function transactionTimeouts(deadline: Deadline): string {
+  const ms = postgresTimeout(deadline);
+  return `SET LOCAL statement_timeout = ${ms}; SET LOCAL idle_in_transaction_session_timeout = ${ms}`;
+}
+
+/** Runs `work` in a transaction. After a failure the caller must roll back, or close the client as `withClient` does. */
 export async function inTransaction<T>(
   client: PostgresClient,
   deadline: Deadline,
   work: () => Promise<T>,
 ): Promise<T> {
-  const ms = postgresTimeout(deadline);
-  await client.query(
-    `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL statement_timeout = ${ms}; SET LOCAL idle_in_transaction_session_timeout = ${ms}`,
-  );
+  await client.query(`${BEGIN}; ${transactionTimeouts(deadline)}`);
   const result = await work();
   // After a failed statement, COMMIT rolls back and reports no error.
   const { command } = (await client.query('COMMIT')) as { command?: string };

@@ -20,6 +20,8 @@ export interface SqliteConnection {
   transaction<T>(work: () => T): T;
   /** As `transaction`, but throws at once where it would have to wait for another connection's lock. */
   transactionIfFree<T>(work: () => T): T;
+  /** Gives nothing where the driver does not tell. A Durable Object, whose SQL cannot begin or commit, lacks it. */
+  isInTransaction?(): boolean | undefined;
 }
 
 export function isSqliteDatabase(db: unknown): db is SqliteDatabase {
@@ -54,6 +56,10 @@ export function sqliteConnection(db: SqliteDatabase): SqliteConnection {
     run: (sql, ...params) => void prepared(sql).run(...(params as never[])),
     all: (sql, ...params) => prepared(sql).all(...(params as never[])) as never[],
     transaction,
+    isInTransaction() {
+      const flags = db as { inTransaction?: boolean; isTransaction?: boolean };
+      return flags.isTransaction ?? flags.inTransaction;
+    },
     transactionIfFree(work) {
       const [setting] = db.prepare('PRAGMA busy_timeout').all() as { timeout: number | bigint }[];
       db.exec('PRAGMA busy_timeout = 0');

@@ -6,7 +6,7 @@ import type { InferInput } from '@atcute/lexicons/validations';
 import type { Lexicon } from '../core/schema.ts';
 import { toJsonValue } from '../http/json-value.ts';
 import { type AnyRecordSchema, collectionOf } from '../ingest/check-event.ts';
-import { isTransient } from '../ingest/cursors/store.ts';
+import { StoreFailure } from '../ingest/cursors/store.ts';
 import type { Delivery, Reader, ReaderContext } from '../ingest/reader.ts';
 import type { AccountEvent, RepoEvent } from '../ingest/repo-events.ts';
 import { accountEvents, recordEvent } from '../ingest/sources/make-events.ts';
@@ -81,14 +81,16 @@ export function createTestSource(): TestSource {
     if (endsWhenCaughtUp) own.end();
     if (signal.aborted) own.discard();
     signal.addEventListener('abort', () => own.discard());
-    monitor.state = 'connected';
+    monitor.connected();
     return {
       take: () => own.take(),
       done,
       close(error) {
         own.discard();
         // After a failure of its store, the indexer opens the source again.
-        if (error !== undefined && !isTransient(error)) for (const { reject } of waiting) reject(error);
+        if (error !== undefined && !(error instanceof StoreFailure)) {
+          for (const { reject } of waiting) reject(error);
+        }
       },
     };
   }

@@ -62,7 +62,7 @@ describe('main.ts', () => {
     events.push(postEvent('4', 'another cat'));
     const second = await start(env);
     await expect.poll(() => pagesOf(second.printed[0])).toEqual([['4', '3', '2'], ['1']]);
-    expect(cursors.at(-1)).toBe(events[2].time_us);
+    expect(cursors.at(-1)).toBe((Math.floor(events[2].time_us / 1000) - 1000) * 1000);
   });
 });
 

@@ -71,13 +71,14 @@ test('the cursor does not pass a commit of which one op has failed', async () =>
   expect([(await run.ended).code, run.status().cursor]).toEqual(['HandlerFailed', 1]);
 });
 
-test('a missing or undecodable block costs only its own record', async () => {
+test('a missing block leaves the record as it was, and an undecodable one deletes it', async () => {
   const run = await read([
     await commit(1, [
       ['create', 1],
       ['create', 2, Uint8Array.of(0xff)],
       ['update', 3],
       ['create', 4, post(4)],
+      ['update', 8, Uint8Array.of(0xff)],
     ]),
     await commit(
       2,
@@ -90,8 +91,8 @@ test('a missing or undecodable block costs only its own record', async () => {
     await commit(3, [], { ops: 7 }),
     await commit(4, [['create', 7, post(7)]]),
   ]);
-  await run.sees([-3, 4, -6, 7]);
-  expect(run.codes()).toEqual(Array(5).fill('InvalidEvent'));
+  await run.sees([4, -8, -6, 7]);
+  expect(run.codes()).toEqual(Array(6).fill('InvalidEvent'));
 });
 
 test("a record's blobs and bytes have the JSON that Jetstream gives", async () => {

@@ -349,9 +349,12 @@ describe('connections', () => {
   });
 
   test('a catch-up ends at the first event of the present, or when its time is up', async () => {
-    const times = ['2020-01-01T00:00:00Z', '2100-01-01T00:00:00Z', '2100-01-01T00:00:00Z'];
-    const run = read(await scripted(times.map((time, n) => item(n + 1, { time }))), { catchUpSeconds: 20 });
-    expect([await run.ended, run.seen]).toEqual([undefined, [1, 2]]);
+    const server = await startSocketServer((ws) => {
+      const times = ['2020-01-01T00:00:00Z', '2100-01-01T00:00:00Z', new Date(), new Date()];
+      for (const [n, time] of times.entries()) ws.send(item(n + 1, { time }));
+    });
+    const run = read(server, { catchUpSeconds: 20 });
+    expect([await run.ended, run.seen]).toEqual([undefined, [1, 2, 3]]);
     expect(await read(await scripted(), { catchUpSeconds: 0.05 }).ended).toBeUndefined();
   });
 

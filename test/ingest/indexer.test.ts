@@ -48,6 +48,7 @@ describe('handlers', () => {
       rkey: 'a',
       rev: expect.any(String),
       time: expect.any(Number),
+      live: true,
     };
     expect(events).toEqual([
       { ...common, kind: 'create', cid: created.cid, record: { $type: collection, ...post('one') } },
@@ -301,6 +302,8 @@ test('status() tells the state, lag and counts, and a stop waits for the handler
   let finish;
   const indexer = indexPosts({ source }, () => new Promise((resolve) => (finish = resolve)));
   expect(indexer.status()).toEqual({
+    isHealthy: false,
+    problem: 'it has not been run',
     state: 'stopped',
     isTransactional: false,
     cursor: undefined,

@@ -173,16 +173,21 @@ describe.each([
     await run.sees([3]);
   });
 
-  test('moves the cursor of a quiet stream on, and repeats nothing for it', async () => {
+  test("moves the cursor of a quiet stream on by others' account events, and never by its silence", async () => {
     const server = await start();
     server.add(commit(1), ago(10 * HOUR));
-    if (!legacy) server.sealed = 0;
     const run = index(server, { startAt: 0, stallSeconds: 0.03 });
-    await expect.poll(() => run.status().cursor).toBeGreaterThan(ago(HOUR) * 1000);
-    await expect.poll(() => Number(server.cursors().at(-1))).toBeGreaterThan(ago(HOUR) * 1000);
-    server.add(commit(2));
+    await expect.poll(() => run.status().cursor).toBeDefined();
+    const { cursor } = run.status();
+    await expect.poll(() => server.requests.length).toBeGreaterThan(6);
+    expect(run.status()).toMatchObject({ cursor, isHealthy: true });
+
+    server.add(commit(2), ago(9 * HOUR));
     await run.sees([1, 2]);
-    expect(run.codes()).not.toContain('CursorLost');
+    const before = run.status().cursor;
+    server.add(hook('account', { active: true }));
+    await expect.poll(() => run.status().cursor).toBeGreaterThan(before);
+    expect([run.seen, new Set(run.codes())]).toEqual([[1, 2], new Set(['Stalled'])]);
   });
 
   test('skips what it cannot read, passes over what it does not know, and goes on', async () => {

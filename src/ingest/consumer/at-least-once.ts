@@ -1,6 +1,6 @@
 import { nextTurn } from '../../subscription/pump.ts';
-import type { CursorSession } from '../cursors/store.ts';
-import { type Batch, storeFailure } from './batch.ts';
+import { type CursorSession, storeFailure } from '../cursors/store.ts';
+import type { Batch } from './batch.ts';
 import { LinkedController } from './linked-controller.ts';
 import { MAX_BLOCKING_MS, type Step, type TaskRunner } from './tasks.ts';
 
@@ -48,7 +48,7 @@ export async function runAtLeastOnce(batch: Batch, context: AtLeastOnceContext):
     let nextPause = performance.now() + MAX_BLOCKING_MS;
     for (const queue of waiting) {
       for (const step of queue) {
-        for (const task of step.tasks) if (!(await runner.finish(task, signal))) return;
+        for (const task of step.tasks) if (!(await runner.finish(task, signal, { session }))) return;
         unfinished.delete(step);
         if (performance.now() >= nextSave) await save();
         if (performance.now() >= nextPause) {

@@ -27,18 +27,21 @@ export class Attempt {
   /** Commits up to `size` steps, or none. */
   commit(transactions: Transactions<unknown>, size: number): Promise<void> {
     return transactions.commit((transaction) =>
-      transactions.isSynchronous ? this.#runNow(size) : this.#run(size, transaction, transactions),
+      transactions.isSynchronous
+        ? this.#runNow(size, transactions)
+        : this.#run(size, transaction, transactions),
     );
   }
 
-  #runNow(size: number): string | undefined {
+  #runNow(size: number, transactions: Transactions<unknown>): string | undefined {
     for (const task of this.#tasks(size, MAX_BLOCKING_MS)) {
       const result = this.#runner.call(task, undefined);
       if (isPromise(result)) {
         result.catch(() => {});
         this.unawaited = { task, result };
-        break;
       }
+      transactions.checkHandler();
+      if (this.unawaited) break;
     }
     return this.#end();
   }
@@ -50,7 +53,7 @@ export class Attempt {
   ): Promise<string | undefined> {
     for (const task of this.#tasks(size, MAX_OPEN_MS)) {
       await this.#runner.call(task, transaction);
-      await transactions.checkHandler?.();
+      await transactions.checkHandler();
     }
     return this.#end();
   }

@@ -1,15 +1,7 @@
-import { IngestError, messageOf } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
 import { formatPosition, type Position } from '../position.ts';
 import type { Reader } from '../reader.ts';
 import type { Step } from './tasks.ts';
-
-export function storeFailure(error: unknown): IngestError {
-  if (error instanceof IngestError) return error;
-  return new IngestError('CursorStoreFailed', `the cursor's store failed: ${messageOf(error)}`, {
-    cause: error,
-  });
-}
 
 /** Steps that have been taken from a reader. They leave from the front, once their position is saved. */
 export class Batch {
@@ -22,6 +14,7 @@ export class Batch {
     this.#reader = reader;
     this.#monitor = monitor;
     monitor.timeInHand = steps[0]?.delivery.time;
+    monitor.busySince = performance.now();
   }
 
   /** What to save once the first `count` steps are done. */
@@ -31,12 +24,15 @@ export class Batch {
   }
 
   markSaved(count: number): void {
+    if (count === 0) return;
     const monitor = this.#monitor;
     monitor.cursor = this.#positionAfter(count)?.cursor ?? monitor.cursor;
     const deliveries = this.steps.splice(0, count).map(({ delivery }) => delivery);
     const time = deliveries.at(-1)?.time;
     if (time !== undefined) monitor.lastLagMs = Date.now() - time;
     monitor.timeInHand = this.steps[0]?.delivery.time;
+    monitor.busySince = this.steps.length > 0 ? performance.now() : undefined;
+    monitor.recover('handler');
     this.#reader.done(deliveries);
   }
 

@@ -1,19 +1,16 @@
 import { timerDelay } from '../../core/with-timeout.ts';
 import { backOff } from '../backoff.ts';
-import { type CursorSession, isTransient } from '../cursors/store.ts';
-import { IngestError } from '../error.ts';
+import { type CursorSession, StoreFailure, storeFailure } from '../cursors/store.ts';
+import { IngestError, messageOf } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
 import { parsePosition } from '../position.ts';
 import type { Reader, ReaderContext } from '../reader.ts';
 import { runAtLeastOnce } from './at-least-once.ts';
-import { Batch, storeFailure } from './batch.ts';
+import { Batch } from './batch.ts';
 import { runInTransactions } from './in-transactions.ts';
 import { LinkedController } from './linked-controller.ts';
 import type { ConsumerSettings } from './options.ts';
-import { type Task, TaskRunner } from './tasks.ts';
-
-/** With backoff, about five minutes. */
-const MAX_STORE_FAILURES = 20;
+import { HandlerTimedOut, type Task, TaskRunner } from './tasks.ts';
 
 /** What `follow` and `Indexer` differ in. */
 export interface Job<TEvent> {
@@ -28,6 +25,22 @@ export interface Job<TEvent> {
   keyOf(event: TEvent): unknown;
 }
 
+/** What one run carries from one session with the store to the next. */
+interface Run {
+  readonly signal: AbortSignal;
+  readonly isCatchUp: boolean;
+  /** Whether the store has answered at all. */
+  hasOpened: boolean;
+  /** Whether the store has held a cursor. */
+  hasCursor: boolean;
+  /** Sessions in a row that the store has ended. */
+  storeFailures: number;
+  /** Set while a batch is not saved: the cursor from before that batch. */
+  unsaved: { after: string | undefined } | undefined;
+  /** Whether a handler has timed out on a slow query since the last batch was saved. */
+  wasQuerySlow: boolean;
+}
+
 /** A handler that returns a promise without being declared `async` is found out at its first call. */
 function isAsyncFunction(handler: unknown): boolean {
   return Object.prototype.toString.call(handler) === '[object AsyncFunction]';
@@ -39,9 +52,6 @@ export class Consumer<TEvent> {
   readonly #job: Job<TEvent>;
   readonly #settings: ConsumerSettings;
   readonly #monitor: Monitor;
-  #isRunning = false;
-  #hasOpened = false;
-  #storeFailures = 0;
 
   constructor(job: Job<TEvent>, settings: ConsumerSettings, monitor: Monitor) {
     this.#job = job;
@@ -51,51 +61,64 @@ export class Consumer<TEvent> {
   }
 
   get isRunning(): boolean {
-    return this.#isRunning;
+    return this.#monitor.state !== 'stopped';
   }
 
   /** With `catchUpSeconds` it ends at the present, or after that long. Says whether it read to the stream's end. */
   async run(signal: AbortSignal | undefined, catchUpSeconds?: number): Promise<boolean> {
-    if (this.#isRunning) throw new Error('it is running already');
-    this.#isRunning = true;
-    this.#hasOpened = false;
-    this.#monitor.heardAt = Date.now();
+    if (this.isRunning) throw new Error('it is running already');
+    this.#monitor.start(this.#settings.timeoutSeconds);
     const stop = new LinkedController(signal);
     const isCatchUp = catchUpSeconds !== undefined;
     const timer = isCatchUp ? setTimeout(() => stop.abort(), timerDelay(catchUpSeconds * 1000)) : undefined;
+    let failure: IngestError | undefined;
     try {
-      return await this.#runSessions(stop.signal, isCatchUp);
+      return await this.#runSessions({
+        signal: stop.signal,
+        isCatchUp,
+        hasOpened: false,
+        hasCursor: false,
+        storeFailures: 0,
+        unsaved: undefined,
+        wasQuerySlow: false,
+      });
+    } catch (error) {
+      throw (failure = error as IngestError);
     } finally {
       clearTimeout(timer);
       stop.abort();
-      this.#isRunning = false;
-      this.#monitor.state = 'stopped';
-      this.#monitor.timeInHand = undefined;
+      this.#monitor.stop(isCatchUp, failure);
     }
   }
 
   /** After the store has failed there is no knowing what was committed, so a new session starts from the saved cursor. */
-  async #runSessions(signal: AbortSignal, isCatchUp: boolean): Promise<boolean> {
-    for (this.#storeFailures = 0; !signal.aborted;) {
-      this.#monitor.state = 'connecting';
+  async #runSessions(run: Run): Promise<boolean> {
+    const [monitor, { cursor }] = [this.#monitor, this.#settings];
+    while (!run.signal.aborted) {
       try {
-        await this.#runSession(signal, isCatchUp);
-        return !signal.aborted;
+        await this.#runSession(run);
+        return !run.signal.aborted;
       } catch (error) {
-        // A store that has never worked is most likely set up wrong.
-        if (!isTransient(error) || !this.#hasOpened || ++this.#storeFailures > MAX_STORE_FAILURES) {
-          throw error;
+        if (!(error instanceof StoreFailure)) throw error;
+        const { cause } = error;
+        const problem = `${cursor.label ?? "the cursor's store"} failed: ${messageOf(cause)}`;
+        // A store that has never worked, and is not merely down, is set up wrong.
+        if (!run.hasOpened && !cursor.isOutage?.(cause)) {
+          throw new IngestError('CursorStoreFailed', problem, { cause });
         }
-        this.#monitor.state = 'connecting';
-        this.#monitor.report(error as IngestError);
-        await backOff(this.#storeFailures, signal);
+        const advice = 'Check that it is up and can be written to. Reading resumes by itself once it is';
+        const report = new IngestError('CursorStoreFailed', `${problem}. ${advice}`, { cause });
+        monitor.state = 'connecting';
+        monitor.fail('store', report.message);
+        monitor.report(report);
+        await backOff(++run.storeFailures, run.signal);
       }
     }
     return false;
   }
 
-  async #runSession(parent: AbortSignal, isCatchUp: boolean): Promise<void> {
-    const end = new LinkedController(parent);
+  async #runSession(run: Run): Promise<void> {
+    const end = new LinkedController(run.signal);
     let loss: IngestError | undefined;
     let session: CursorSession<unknown> | undefined;
     try {
@@ -106,30 +129,31 @@ export class Consumer<TEvent> {
           signal: end.signal,
           onStandby: () => {
             this.#monitor.state = 'standby';
-            this.#hasOpened = true;
-            this.#storeFailures = 0;
+            run.hasOpened = true;
+            run.storeFailures = 0;
           },
           onLost: (error) => ((loss ??= storeFailure(error)), end.abort()),
         })
         .catch((error) => Promise.reject(storeFailure(error)));
-      this.#hasOpened = true;
-      if (session) await this.#read(session, end.signal, isCatchUp);
+      run.hasOpened = true;
+      if (session) await this.#read(run, session, end.signal);
       if (loss) throw loss;
     } finally {
       end.abort();
       session?.close();
+      this.#monitor.busySince = undefined;
     }
   }
 
-  async #read(
-    session: CursorSession<unknown>,
-    signal: AbortSignal,
-    endsWhenCaughtUp: boolean,
-  ): Promise<void> {
+  async #read(run: Run, session: CursorSession<unknown>, signal: AbortSignal): Promise<void> {
     const [job, monitor, runner] = [this.#job, this.#monitor, this.runner];
-    const { transactions } = session;
+    const { saved, transactions } = session;
     const { concurrency } = this.#settings;
-    const position = session.saved === undefined ? undefined : parsePosition(session.saved);
+    if (run.hasCursor && saved === undefined) {
+      this.#cursorLost('the saved cursor is gone from its store, as after a restore from an early backup');
+    }
+    run.hasCursor = saved !== undefined;
+    const position = saved === undefined ? undefined : parsePosition(saved);
     monitor.cursor = position?.cursor;
     monitor.state = 'connecting';
     monitor.isTransactional =
@@ -137,7 +161,22 @@ export class Consumer<TEvent> {
       concurrency === 1 &&
       !(transactions.isSynchronous && job.handlers().some(isAsyncFunction));
 
-    const reader = job.open({ position, monitor, signal, endsWhenCaughtUp, cursorLost: this.#cursorLost });
+    const storeWorks = () => {
+      run.storeFailures = 0;
+      run.unsaved = undefined;
+      monitor.recover('store');
+    };
+    // A store that is full or read-only opens too, so a batch that has failed must be saved first.
+    if (!run.unsaved || run.unsaved.after !== saved) storeWorks();
+    await runner.untilLateHandlersEnd(signal);
+
+    const reader = job.open({
+      position,
+      monitor,
+      signal,
+      endsWhenCaughtUp: run.isCatchUp,
+      cursorLost: this.#cursorLost,
+    });
     try {
       for (let deliveries; (deliveries = await reader.take()).length > 0;) {
         const steps = deliveries.map((delivery) => ({
@@ -145,18 +184,21 @@ export class Consumer<TEvent> {
           tasks: delivery.events.map(job.taskFor).filter((task) => task !== undefined),
         }));
         const batch = new Batch(steps, reader, monitor);
-        monitor.isTransactional &&= await runInTransactions(batch, {
-          transactions: transactions!,
-          runner,
-          monitor,
-          signal,
-        });
-        if (!monitor.isTransactional) {
-          await runAtLeastOnce(batch, { session, runner, concurrency, signal, keyOf: job.keyOf });
+        try {
+          monitor.isTransactional &&= await runInTransactions(batch, { session, runner, monitor, signal });
+          if (!monitor.isTransactional) {
+            await runAtLeastOnce(batch, { session, runner, concurrency, signal, keyOf: job.keyOf });
+          }
+        } finally {
+          run.hasCursor ||= monitor.cursor !== undefined;
+          run.unsaved = { after: session.saved };
         }
-        this.#storeFailures = 0;
+        if (batch.steps.length > 0) continue;
+        run.wasQuerySlow = false;
+        storeWorks();
       }
-    } catch (error) {
+    } catch (thrown) {
+      const error = thrown instanceof HandlerTimedOut ? await blameFor(thrown, run, session) : thrown;
       reader.close(error);
       throw error;
     }
@@ -172,4 +214,22 @@ export class Consumer<TEvent> {
     }
     this.#monitor.report(new IngestError('CursorLost', `${reason}. Going on with what the server has`));
   };
+}
+
+/**
+ * A handler that was waiting for the store is not to blame if no answer comes. A late answer could mean a slow query or
+ * a short outage, so the handler gets one more try.
+ */
+async function blameFor(
+  timeout: HandlerTimedOut,
+  run: Run,
+  session: CursorSession<unknown>,
+): Promise<IngestError> {
+  try {
+    if (!(await session.awaitLateAnswer?.()) || run.wasQuerySlow) return timeout;
+  } catch (error) {
+    return storeFailure(error);
+  }
+  run.wasQuerySlow = true;
+  return storeFailure(new Error(`a query was slow, so ${timeout.message}`));
 }

@@ -1,13 +1,13 @@
 import { nextTurn } from '../../subscription/pump.ts';
-import type { Transactions } from '../cursors/store.ts';
+import { type CursorSession, storeFailure, TransactionEnded } from '../cursors/store.ts';
 import { IngestError } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
 import { Attempt } from './attempt.ts';
-import { type Batch, storeFailure } from './batch.ts';
+import type { Batch } from './batch.ts';
 import type { Task, TaskRunner } from './tasks.ts';
 
 export interface TransactionContext {
-  readonly transactions: Transactions<unknown>;
+  readonly session: CursorSession<unknown>;
   readonly runner: TaskRunner;
   readonly monitor: Monitor;
   readonly signal: AbortSignal;
@@ -20,7 +20,8 @@ export interface TransactionContext {
  * Gives false, and leaves the rest in the batch, if a handler turns out to be asynchronous and the store is not.
  */
 export async function runInTransactions(batch: Batch, context: TransactionContext): Promise<boolean> {
-  const { transactions, runner, monitor, signal } = context;
+  const { session, runner, monitor, signal } = context;
+  const transactions = session.transactions!;
   const { steps } = batch;
   let isTransactional = true;
   const mayGoOn = () => isTransactional && !signal.aborted;
@@ -44,13 +45,17 @@ export async function runInTransactions(batch: Batch, context: TransactionContex
 
     isTransactional = false;
     const { tasks } = steps[0]!;
-    const isDone = await runner.finish(unawaited.task, signal, { firstCall: unawaited.result });
+    const isDone = await runner.finish(unawaited.task, signal, { session, firstCall: unawaited.result });
     tasks.splice(0, tasks.indexOf(unawaited.task) + (isDone ? 1 : 0));
   }
 
   async function afterRollback({ steps: count, failed, unawaited }: Attempt, error: unknown): Promise<void> {
     await unawaited?.result.catch(() => {});
     if (error instanceof IngestError) throw error;
+    if (error instanceof TransactionEnded && error.wasCommitted) {
+      if (failed) throw runner.failure(failed, error);
+      throw new IngestError('HandlerFailed', `a handler failed: ${error.message}`, { cause: error });
+    }
     if (failed) {
       await commitFirst(count);
       return retryOrSkip([failed], error);
@@ -66,7 +71,7 @@ export async function runInTransactions(batch: Batch, context: TransactionContex
 
   /** `failed` are tasks of the first step. */
   async function retryOrSkip(failed: readonly Task[], error: unknown): Promise<void> {
-    if (!mayGoOn() || (await runner.afterFailure(failed, error, signal)) === 'retry') return;
+    if (!mayGoOn() || (await runner.afterFailure(failed, error, signal, session)) === 'retry') return;
     steps[0]!.tasks = steps[0]!.tasks.filter((task) => !failed.includes(task));
   }
 

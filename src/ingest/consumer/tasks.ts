@@ -1,6 +1,7 @@
 import { isPromise, type Promisable } from '../../core/promisable.ts';
 import { withTimeout } from '../../core/with-timeout.ts';
 import { backOff } from '../backoff.ts';
+import { type CursorSession, storeFailure, TransactionEnded } from '../cursors/store.ts';
 import { IngestError, messageOf } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
 import type { Delivery } from '../reader.ts';
@@ -8,8 +9,8 @@ import type { Delivery } from '../reader.ts';
 /** How long synchronous handlers may run in a row, before the event loop gets a turn. */
 export const MAX_BLOCKING_MS = 50;
 
-/** After a pause of the process, a timer fires before the answers that came meanwhile have been read. */
-const GRACE_MS = 20;
+/** A handler that has failed this often on one event makes its consumer unhealthy. */
+const UNHEALTHY_FAILURES = 3;
 
 export type Handler<TEvent, TTransaction> = (event: TEvent, transaction: TTransaction) => unknown;
 
@@ -34,6 +35,9 @@ export interface TaskRules {
   nameOf(event: never): string;
 }
 
+/** A handler that is late cannot be stopped, so it is neither retried nor skipped. */
+export class HandlerTimedOut extends IngestError {}
+
 /** An `IngestError` that is a handler's own, as from a `follow` inside it. Unwrapped, it would end the run. */
 class WrappedError extends Error {}
 
@@ -45,13 +49,14 @@ function rethrow(error: unknown): never {
 export class TaskRunner {
   readonly #rules: TaskRules;
   readonly #monitor: Monitor;
+  /** Settles once the handlers that have timed out have ended. */
+  #late: Promise<unknown> | undefined;
 
   constructor(rules: TaskRules, monitor: Monitor) {
     this.#rules = rules;
     this.#monitor = monitor;
   }
 
-  /** A handler that is late cannot be stopped, so it is neither retried nor skipped: its error ends the run. */
   call({ handler, event }: Task, transaction: unknown): Promisable<void> {
     let result: unknown;
     try {
@@ -62,13 +67,23 @@ export class TaskRunner {
     if (!isPromise(result)) return;
     const { timeoutSeconds, nameOf } = this.#rules;
     const running = Promise.resolve(result).catch(rethrow) as Promise<void>;
-    const late = () => {
+    return withTimeout(running, timeoutSeconds * 1000, () => {
+      this.#late = Promise.allSettled([this.#late, running]).then(() => {});
       const message = `the handler for ${nameOf(event as never)} has not finished in ${timeoutSeconds} s`;
-      return new IngestError('HandlerFailed', message, { event });
-    };
-    return withTimeout(running, timeoutSeconds * 1000, late).catch(() =>
-      withTimeout(running, GRACE_MS, late),
-    );
+      return new HandlerTimedOut('HandlerFailed', message, { event });
+    });
+  }
+
+  /** Gives handlers that timed out in an outage time to end, so that their writes do not land after later ones. */
+  async untilLateHandlersEnd(signal: AbortSignal): Promise<void> {
+    const late = this.#late;
+    this.#late = undefined;
+    if (late) await withTimeout(late, this.#rules.timeoutSeconds * 1000, Error, signal).catch(() => {});
+  }
+
+  failure({ event }: Task, cause: unknown, others = ''): IngestError {
+    const message = `the handler for ${this.#rules.nameOf(event as never)}${others} failed: ${messageOf(cause)}`;
+    return new IngestError('HandlerFailed', message, { event, cause });
   }
 
   /** Waits and says `retry`, says `skip`, or throws. Several tasks fail together where none can be singled out. */
@@ -76,22 +91,32 @@ export class TaskRunner {
     tasks: readonly Task[],
     thrown: unknown,
     signal: AbortSignal,
+    session: CursorSession<unknown> | undefined,
   ): Promise<'retry' | 'skip'> {
     if (thrown instanceof IngestError) throw thrown;
     const cause = thrown instanceof WrappedError ? thrown.cause : thrown;
+    const outage = await session?.findOutage?.(cause);
+    if (outage) throw storeFailure(outage);
+
     const { retries, whenFailed, nameOf } = this.#rules;
     const first = tasks[0]!;
     first.failures = (first.failures ?? 0) + 1;
-    if (first.failures <= retries) {
+    if (first.failures <= retries && !(cause instanceof TransactionEnded)) {
       this.#monitor.counts.retries++;
+      // The handler's own message is left out, since a health check may be public.
+      if (session && first.failures >= UNHEALTHY_FAILURES) {
+        this.#monitor.fail('handler', `the handler for ${nameOf(first.event as never)} keeps failing`);
+      }
       await backOff(first.failures, signal);
       return 'retry';
     }
 
-    const others = tasks.length > 1 ? ', or for another event of its commit,' : '';
-    for (const { event } of tasks) {
-      const message = `the handler for ${nameOf(event as never)}${others} failed: ${messageOf(cause)}`;
-      const error = new IngestError('HandlerFailed', message, { event, cause });
+    for (const task of tasks) {
+      const error = this.failure(
+        task,
+        cause,
+        tasks.length > 1 ? ', or for another event of its commit,' : '',
+      );
       if (whenFailed === 'stop') throw error;
       this.#monitor.counts.skipped++;
       this.#monitor.report(error);
@@ -106,7 +131,11 @@ export class TaskRunner {
   async finish(
     task: Task,
     signal: AbortSignal,
-    { transaction, firstCall }: { transaction?: unknown; firstCall?: Promise<void> } = {},
+    {
+      session,
+      transaction,
+      firstCall,
+    }: { session?: CursorSession<unknown>; transaction?: unknown; firstCall?: Promise<void> },
   ): Promise<boolean> {
     for (let made = firstCall; made !== undefined || !signal.aborted; made = undefined) {
       try {
@@ -114,7 +143,7 @@ export class TaskRunner {
         this.#monitor.counts.handled++;
         return true;
       } catch (error) {
-        if ((await this.afterFailure([task], error, signal)) === 'skip') return true;
+        if ((await this.afterFailure([task], error, signal, session)) === 'skip') return true;
       }
     }
     return false;

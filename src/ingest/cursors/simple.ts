@@ -1,5 +1,8 @@
 import { withTimeout } from '../../core/with-timeout.ts';
+import { shorten } from '../position.ts';
 import type { DatabaseCursor, SimpleCursor } from './store.ts';
+
+const SHORT_TEXT = 255;
 
 /** Keeps the cursor in this process only, so a new process starts afresh. */
 export function memoryCursor(): SimpleCursor {
@@ -19,13 +22,27 @@ export function adaptCursor<TTransaction>(
   return {
     lendsTransaction: false,
     async open({ timeoutSeconds }) {
-      const timedOut = () => new Error(`no answer in ${timeoutSeconds} s`);
-      const timed = <T>(result: T) => withTimeout(Promise.resolve(result), timeoutSeconds * 1000, timedOut);
-      return {
+      const noAnswer = new Error(`no answer in ${timeoutSeconds} s`);
+      const timed = <T>(result: T) =>
+        withTimeout(Promise.resolve(result), timeoutSeconds * 1000, () => noAnswer);
+      // The store may have room only for a short text.
+      let isShort = false;
+      const session = {
         saved: (await timed(cursor.load())) ?? undefined,
-        save: async (text) => void (await timed(cursor.save(text))),
+        async save(whole: string): Promise<void> {
+          const text = isShort ? shorten(whole) : whole;
+          try {
+            await timed(cursor.save(text));
+            session.saved = text;
+          } catch (error) {
+            if (isShort || error === noAnswer || text.length <= SHORT_TEXT) throw error;
+            isShort = true;
+            await session.save(whole);
+          }
+        },
         close() {},
       };
+      return session;
     },
   };
 }

@@ -3,13 +3,118 @@ import {
   type DurableObjectSqlStorage,
   isDurableObjectStorage,
 } from '../../storage/durable-object.ts';
-import { openSqliteFormat, sqliteConnection, type SqliteDatabase } from '../../storage/sqlite.ts';
-import { messageOf } from '../error.ts';
-import { CursorMoved, type CursorOptions, type DatabaseCursor, FORMAT } from './store.ts';
+import {
+  openSqliteFormat,
+  type SqliteConnection,
+  sqliteConnection,
+  type SqliteDatabase,
+} from '../../storage/sqlite.ts';
+import { findCause, messageOf } from '../error.ts';
+import {
+  cursorMoved,
+  type CursorOptions,
+  type CursorSession,
+  type DatabaseCursor,
+  FORMAT,
+  TransactionEnded,
+  type Transactions,
+} from './store.ts';
 
-/** Foreign keys are the only constraints that SQLite can defer. Drivers agree on the message, but not on a code. */
-const isCausedByWrites = (error: unknown): boolean =>
-  messageOf(error).includes('FOREIGN KEY constraint failed');
+// Drivers agree on SQLite's messages, but not on codes.
+const OUTAGE =
+  /database is locked|database or disk is full|readonly database|disk I\/O error|unable to open database/;
+/** Foreign keys are the only constraints that SQLite can defer. */
+const DEFERRED_VIOLATION = /FOREIGN KEY constraint failed/;
+
+const isOutage = (error: unknown): boolean => OUTAGE.test(messageOf(error));
+
+class SqliteSession implements CursorSession<undefined> {
+  saved: string | undefined;
+  readonly transactions: Transactions<undefined> = {
+    isSynchronous: true,
+    commit: async (work) => this.#commit(() => this.#guarded(() => work(undefined) as string | undefined)),
+    checkHandler: () => {
+      if (!(this.#sqlite.isInTransaction?.() ?? this.#hasMarker())) throw new TransactionEnded();
+    },
+    isCausedByWrites: (error) =>
+      error instanceof TransactionEnded || DEFERRED_VIOLATION.test(messageOf(error)),
+  };
+
+  readonly #sqlite: SqliteConnection;
+  readonly #name: string;
+  /** The name of a row that is there only inside our transaction, unless a handler commits it. */
+  readonly #marker: string;
+
+  constructor(sqlite: SqliteConnection, name: string) {
+    this.#sqlite = sqlite;
+    this.#name = name;
+    this.#marker = `${name} (transaction ${crypto.randomUUID()})`;
+    this.saved = this.#load(name);
+  }
+
+  async save(cursor: string): Promise<void> {
+    this.#commit(() => cursor);
+  }
+
+  async findOutage(error: unknown): Promise<unknown> {
+    return findCause(error, isOutage);
+  }
+
+  close(): void {}
+
+  #commit(work: () => string | undefined): void {
+    try {
+      this.saved = this.#sqlite.transaction(() => {
+        const found = this.#load(this.#name);
+        if (found !== this.saved) throw cursorMoved(this.#name, this.saved, found);
+        const cursor = work();
+        if (cursor !== undefined) this.#store(this.#name, cursor);
+        return cursor ?? this.saved;
+      });
+    } catch (error) {
+      if (isOutage(error) || !this.#hasMarker()) throw error;
+      this.#deleteMarker();
+      throw new TransactionEnded({ wasCommitted: true });
+    }
+  }
+
+  /** Handlers share the handle, so nothing keeps them from ending the transaction. This makes it show. */
+  #guarded(work: () => string | undefined): string | undefined {
+    const sqlite = this.#sqlite;
+    this.#store(this.#marker, '');
+    // A Durable Object refuses savepoints, but COMMIT and BEGIN as well.
+    const canBeginAnother = sqlite.isInTransaction !== undefined;
+    if (canBeginAnother) sqlite.run('SAVEPOINT xrpc_batch');
+    const cursor = work();
+    try {
+      if (canBeginAnother) sqlite.run('RELEASE xrpc_batch');
+    } catch (error) {
+      throw isOutage(error) ? error : new TransactionEnded();
+    }
+    this.#deleteMarker();
+    return cursor;
+  }
+
+  #hasMarker(): boolean {
+    return this.#load(this.#marker) !== undefined;
+  }
+
+  #deleteMarker(): void {
+    this.#sqlite.run('DELETE FROM xrpc_cursors WHERE name = ?', this.#marker);
+  }
+
+  #load(name: string): string | undefined {
+    const rows = this.#sqlite.all<{ position: string }>(
+      'SELECT position FROM xrpc_cursors WHERE name = ?',
+      name,
+    );
+    return rows[0]?.position;
+  }
+
+  #store(name: string, position: string): void {
+    this.#sqlite.run('INSERT OR REPLACE INTO xrpc_cursors VALUES (?, ?)', name, position);
+  }
+}
 
 /**
  * Keeps the cursor in SQLite: a handle, or a Durable Object's `ctx.storage`. Synchronous handlers that write through
@@ -24,30 +129,8 @@ export function sqliteCursor(
 
   return {
     lendsTransaction: false,
-    async open(context) {
-      const name = options.name ?? context.name;
-      const load = () =>
-        sqlite.all<{ position: string }>('SELECT position FROM xrpc_cursors WHERE name = ?', name)[0]
-          ?.position;
-      let saved = load();
-
-      async function commit(work: (transaction: undefined) => unknown): Promise<void> {
-        saved = sqlite.transaction(() => {
-          if (load() !== saved) throw new CursorMoved(name);
-          const cursor = work(undefined) as string | undefined;
-          if (cursor !== undefined) {
-            sqlite.run('INSERT OR REPLACE INTO xrpc_cursors VALUES (?, ?)', name, cursor);
-          }
-          return cursor ?? saved;
-        });
-      }
-
-      return {
-        saved,
-        save: (cursor) => commit(() => cursor),
-        transactions: { isSynchronous: true, commit, isCausedByWrites },
-        close() {},
-      };
-    },
+    label: 'SQLite',
+    isOutage,
+    open: async (context) => new SqliteSession(sqlite, options.name ?? context.name),
   };
 }

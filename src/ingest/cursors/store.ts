@@ -1,8 +1,9 @@
 import type { Promisable } from '../../core/promisable.ts';
 import type { Format } from '../../storage/format.ts';
-import { IngestError } from '../error.ts';
+import { IngestError, messageOf } from '../error.ts';
+import { isEarlier } from '../position.ts';
 
-/** A place of your own for the cursor, which is a short text. Delivery is then at least once. */
+/** A place of your own for the cursor, which is a text. Delivery is then at least once. */
 export interface SimpleCursor {
   load(): Promisable<string | null | undefined>;
   save(cursor: string): unknown;
@@ -16,6 +17,10 @@ export interface SimpleCursor {
 export interface DatabaseCursor<TTransaction = undefined> {
   /** @internal Whether handlers count on getting a transaction. */
   readonly lendsTransaction: boolean;
+  /** @internal Names the store in messages. */
+  readonly label?: string;
+  /** @internal Whether `open` failed because the store is down, and not because it is set up wrong. */
+  isOutage?(error: unknown): boolean;
   /** @internal Gives nothing if `signal` aborts first. */
   open(context: CursorContext): Promise<CursorSession<TTransaction> | undefined>;
 }
@@ -34,6 +39,10 @@ export interface CursorSession<TTransaction> {
   readonly saved: string | undefined;
   save(cursor: string): Promise<void>;
   readonly transactions?: Transactions<TTransaction> | undefined;
+  /** Called when a handler has thrown `error`. Gives the store's own error, if the store is to blame. */
+  findOutage?(error: unknown): Promise<unknown>;
+  /** Called when a handler has timed out. Says whether a query was unanswered, and rejects if it stays so. */
+  awaitLateAnswer?(): Promise<boolean>;
   close(): void;
 }
 
@@ -42,8 +51,8 @@ export interface Transactions<TTransaction> {
   readonly isSynchronous: boolean;
   /** Commits what `work` writes together with the cursor that it returns, or neither. */
   commit(work: (transaction: TTransaction) => Promisable<string | undefined>): Promise<void>;
-  /** Called after each handler. Rejects if the handler has spoiled the transaction without throwing. */
-  checkHandler?(): Promise<void>;
+  /** Called after each handler. Fails if the handler has spoiled the transaction without throwing. */
+  checkHandler(): Promisable<void>;
   /** Whether a failure that came after `work` had returned is due to what `work` wrote. */
   isCausedByWrites(error: unknown): boolean;
 }
@@ -61,19 +70,46 @@ export const FORMAT: Format = {
   schema: 'CREATE TABLE xrpc_cursors (name TEXT PRIMARY KEY, position TEXT NOT NULL);',
 };
 
-/** It ends the run, since to go on from the other consumer's cursor would pass over events that this one has not had. */
-export class CursorMoved extends IngestError {
-  constructor(name: string) {
-    super(
-      'CursorStoreFailed',
-      `another consumer has moved the cursor "${name}": give each a name of its own`,
-    );
+/** A failure of the store, after which the run starts over from the saved cursor. */
+export class StoreFailure extends IngestError {
+  constructor(cause: unknown) {
+    super('CursorStoreFailed', messageOf(cause), { cause });
   }
 }
 
-/** Whether `error` is a failure of the store after which the run starts over from the saved cursor. */
-export function isTransient(error: unknown): boolean {
-  return (
-    error instanceof IngestError && error.code === 'CursorStoreFailed' && !(error instanceof CursorMoved)
+export function storeFailure(error: unknown): IngestError {
+  return error instanceof IngestError ? error : new StoreFailure(error);
+}
+
+/**
+ * The store holds another cursor than the one that this session saved. An earlier one comes from a restored backup, and
+ * fits the restored tables. Any other ends the run, since going on from it would pass over events.
+ */
+export function cursorMoved(name: string, saved: string | undefined, found: string | undefined): IngestError {
+  if (saved !== undefined && found !== undefined && isEarlier(found, saved)) {
+    return new StoreFailure(
+      new Error(`the cursor "${name}" has gone back, as after a restore from a backup`),
+    );
+  }
+  return new IngestError(
+    'CursorStoreFailed',
+    found === undefined
+      ? `the cursor "${name}" was deleted while in use: set startAt to say where to go on, and start again`
+      : `another consumer has moved the cursor "${name}": give each a name of its own`,
   );
+}
+
+/** A handler has ended a SQLite transaction. What it wrote after that cannot be undone, so it is not retried. */
+export class TransactionEnded extends Error {
+  /** If so, the writes of earlier handlers are in the database, and the cursor is not. */
+  readonly wasCommitted: boolean;
+
+  constructor({ wasCommitted = false }: { wasCommitted?: boolean } = {}) {
+    super(
+      wasCommitted
+        ? 'it committed the transaction, so events after the saved cursor are applied, and will be again: use a savepoint'
+        : 'it let the transaction roll back, and did not throw: do not catch the error of an OR ROLLBACK or of a full disk',
+    );
+    this.wasCommitted = wasCommitted;
+  }
 }

@@ -37,6 +37,7 @@ export function dial(handshake: Handshake, listener: WireListener): Wire {
   });
   ws.on('open', listener.onOpen);
   ws.on('message', (data: Buffer, isBinary) => listener.onFrame(isBinary ? data : data.toString()));
+  ws.on('pong', () => listener.onPong?.());
   ws.on('error', (error: Error & { code?: string }) => {
     const isTooLarge = error.code === 'WS_ERR_UNSUPPORTED_MESSAGE_LENGTH';
     listener.onEnd(isTooLarge ? tooLargeError() : error);
@@ -45,6 +46,7 @@ export function dial(handshake: Handshake, listener: WireListener): Wire {
 
   return {
     send: (text) => ws.send(text),
+    ping: () => ws.ping(),
     flow: ws,
     close() {
       // A polite close, so that acks which are still queued arrive. A failed handshake has no socket to resume.

@@ -15,6 +15,8 @@ type Constructor = new (
   options: { protocols: string[]; headers: Record<string, string> },
 ) => WebSocket;
 
+type BunSocket = WebSocket & { ping(): void };
+
 export function dial(handshake: Handshake, listener: WireListener): Wire {
   const { url, protocols, headers } = handshake;
   const closed = new AbortController();
@@ -28,6 +30,7 @@ export function dial(handshake: Handshake, listener: WireListener): Wire {
       isOpen = true;
       listener.onOpen();
     });
+    socket.addEventListener('pong', () => listener.onPong?.());
     socket.addEventListener('close', ({ code, reason }) => {
       if (closed.signal.aborted) return;
       if (isOpen) listener.onEnd(closeError(code, reason));
@@ -51,6 +54,7 @@ export function dial(handshake: Handshake, listener: WireListener): Wire {
 
   return {
     send: (text) => ws.send(text),
+    ...('ping' in ws && { ping: () => void (ws.readyState === ws.OPEN && (ws as BunSocket).ping()) }),
     close() {
       closed.abort();
       ws.close(1000);

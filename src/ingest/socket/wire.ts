@@ -16,6 +16,7 @@ export interface Handshake {
 export interface WireListener {
   onOpen(): void;
   onFrame(frame: Frame): void;
+  onPong?(): void;
   /** With no error if the server closed normally. */
   onEnd(error?: Error): void;
 }
@@ -24,6 +25,8 @@ export interface WireListener {
 export interface Wire {
   send(text: string): void;
   close(): void;
+  /** Only where the runtime can send one. */
+  ping?(): void;
   /** Only where the runtime can stop reading. */
   readonly flow?: { pause(): void; resume(): void };
 }

@@ -4,6 +4,7 @@ import { type CidLink, toCidLink } from '@atcute/cid';
 
 import type { RepoEvent } from '../repo-events.ts';
 import { type Message, timeOf } from '../stream/frames.ts';
+import { TOO_LARGE } from '../stream/large-records.ts';
 import { socketSettingsOf } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import { serversOf, type SubscriptionOptions, SubscriptionStream } from '../stream/subscription.ts';
@@ -21,24 +22,29 @@ interface Commit {
   ops: { action: string; path: string; cid: CidLink | null }[];
 }
 
-/** A record that is missing or cannot be decoded comes out `undefined`, which the indexer finds invalid. */
+/** A record whose block is missing is left out. One that cannot be decoded stays bytes, and so is invalid. */
 function recordsIn({ blocks }: Commit, cids: ReadonlySet<string | undefined>): Map<string, unknown> {
   const records = new Map<string, unknown>();
-  const orNothing = (read: () => void) => {
-    try {
-      read();
-    } catch {}
-  };
-  orNothing(() => {
+  try {
     for (const { cid, bytes } of fromUint8Array(fromBytes(blocks), { verifyBlocks: false })) {
       const { $link } = toCidLink(cid);
-      if (cids.has($link)) orNothing(() => records.set($link, decode(bytes)));
+      if (cids.has($link)) records.set($link, decodeOrKeep(bytes));
     }
-  });
+  } catch {
+    // The blocks after the damage count as missing.
+  }
   return records;
 }
 
-function eventsOf(message: Message, { collections }: Wanted): RepoEvent[] {
+function decodeOrKeep(bytes: Uint8Array): unknown {
+  try {
+    return decode(bytes) ?? bytes;
+  } catch {
+    return bytes;
+  }
+}
+
+function eventsOf(message: Message, { collections }: Wanted, isTooLarge: boolean): RepoEvent[] {
   const kind = message.$type?.slice(NSID.length + 1);
   const time = timeOf(message.time);
   if (kind !== 'commit') return accountEvents(kind, message.did, time, message);
@@ -52,7 +58,7 @@ function eventsOf(message: Message, { collections }: Wanted): RepoEvent[] {
     .filter(({ action, collection }) => collections.has(collection) && isKnownOperation(action));
   // Most commits hold nothing that is wanted, and their blocks are never opened.
   const cids = new Set(ops.flatMap(({ link }) => link?.$link ?? []));
-  const records = cids.size > 0 ? recordsIn(commit, cids) : undefined;
+  const records = cids.size > 0 && !isTooLarge ? recordsIn(commit, cids) : undefined;
 
   return ops.map(({ action, collection, rkey, link }) => {
     const fields = {
@@ -60,7 +66,7 @@ function eventsOf(message: Message, { collections }: Wanted): RepoEvent[] {
       rkey,
       rev: commit.rev,
       cid: link?.$link,
-      record: link && records!.get(link.$link),
+      record: isTooLarge ? TOO_LARGE : link && records?.get(link.$link),
     };
     return recordEvent(action, commit.repo, time, fields);
   });
@@ -83,7 +89,8 @@ export function firehose(options: FirehoseOptions): Source {
           protocols: [],
           startAt: options.startAt,
           cursorOf: ({ seq }) => seq,
-          eventsOf: (message) => eventsOf(message, wanted),
+          eventsOf: (message, isTooLarge) => eventsOf(message, wanted, isTooLarge),
+          isFirehose: true,
         },
         context,
       );

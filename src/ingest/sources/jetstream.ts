@@ -1,3 +1,5 @@
+import { isDid } from '@atcute/lexicons/syntax';
+
 import { XRPC_PREFIX } from '../../core/route-table.ts';
 import type { ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
@@ -11,12 +13,15 @@ import {
   parseJsonFrame,
   timeOf,
 } from '../stream/frames.ts';
+import { withoutRecord } from '../stream/large-records.ts';
 import { type SocketOptions, socketSettingsOf } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
-import type { Stream } from '../stream/stream.ts';
-import { socketUrls, withParams } from '../stream/urls.ts';
+import { type Peek, Reconnect, type Stream, type StreamRequest } from '../stream/stream.ts';
+import { socketUrls } from '../stream/urls.ts';
+import { HEARTBEATS, isVersion1, MAX_DIDS, requestFor } from './jetstream-filter.ts';
 import { isTime, JetstreamTracker } from './jetstream-tracker.ts';
 import { accountEvents, isKnownOperation, recordEvent } from './make-events.ts';
+import { fingerprintOf } from './recent-events.ts';
 import type { Source, Wanted } from './source.ts';
 
 export interface JetstreamOptions extends SocketOptions {
@@ -29,28 +34,16 @@ export interface JetstreamOptions extends SocketOptions {
 }
 
 const NSID = 'network.bsky.jetstream.subscribeEvents';
-/** With more, the server is asked for all, and the indexer picks. */
-const MAX_COLLECTIONS = 100;
-const MAX_DIDS = 10_000;
-/** Enough to span the overlap at a change of server, at several times the network's rate. */
-const MAX_RECENT = 50_000;
+/** A position that is older than this is moved on with a marker, long before a server forgets it. */
+const STALE_MS = 3_600_000;
 
-const isVersion1 = (url: URL): boolean => /\/subscribe\/?$/.test(url.pathname);
-
-function filtered(url: URL, { collections, kinds }: Wanted, dids: readonly string[] | undefined): URL {
-  const names = collections.size > MAX_COLLECTIONS ? [] : [...collections];
-  if (!isVersion1(url)) {
-    return withParams(url, {
-      kinds: collections.size > 0 ? ['commit', ...kinds] : kinds,
-      collections: names,
-      dids,
-    });
-  }
-  // Version 1 cannot leave commits out, except by asking for a collection that has none.
-  return withParams(url, {
-    wantedCollections: collections.size > 0 ? names : 'invalid.example.none',
-    wantedDids: dids,
-  });
+/** What the messages of both versions come to. */
+interface JetstreamMessage {
+  readonly did: unknown;
+  readonly kind: string;
+  readonly cursor: number;
+  readonly micros: number;
+  readonly fields: Message;
 }
 
 /** Version 2 writes times with six decimals, of which a `Date` keeps three. */
@@ -59,36 +52,127 @@ function microsOf(datetime: unknown): number {
   return (timeOf(datetime) ?? NaN) * 1000 + Number(rest);
 }
 
+function checked(
+  did: unknown,
+  kind: unknown,
+  cursor: unknown,
+  micros: number,
+  fields: unknown,
+): JetstreamMessage {
+  if (typeof cursor !== 'number' || !(micros > 0 && micros < 2 ** 53)) {
+    throw new TypeError('it has no cursor, or no time');
+  }
+  return { did, kind: String(kind), cursor, micros, fields: (fields ?? {}) as Message };
+}
+
+/** Gives nothing for a notice. */
+function parseMessage(
+  frame: Frame,
+  url: URL,
+  onNotice?: (notice: Message) => void,
+): JetstreamMessage | undefined {
+  if (isVersion1(url)) {
+    const message = parseJsonFrame(frame);
+    const { did, kind, time_us, cursor = time_us } = message;
+    return checked(did, kind, cursor, Number(time_us), message[kind as string]);
+  }
+  const message = decodeFrame(frame, NSID);
+  if (message?.seq === undefined) return void (message && onNotice?.(message));
+  const kind = message.$type?.slice(NSID.length + 1) ?? '';
+  return checked(
+    message.did,
+    kind,
+    message.seq,
+    microsOf(message.time),
+    kind === 'commit' ? message : message[kind],
+  );
+}
+
+/**
+ * A silent Jetstream may be searching its history, so only an event shows how far it has got. Account and identity
+ * events serve for that. Where `dids` keeps those away, a second connection finds an account that has just had one, and
+ * that account is added to the filter as a marker.
+ */
 class JetstreamStream implements Stream<RepoEvent> {
   readonly urls: readonly URL[];
   /** JSON is version 2's default, and version 1 knows no subprotocols. */
   readonly protocols: readonly string[] = [];
   readonly canResume = true;
+  readonly skipsLargeRecords = true;
 
+  readonly #wanted: Wanted;
+  readonly #dids: ReadonlySet<unknown> | undefined;
+  readonly #context: ReaderContext;
   readonly #tracker: JetstreamTracker;
-  /** Two generations of the newest events, by which to pass over those that a second server repeats. */
-  #recent: [Set<string>, Set<string>] | undefined;
-  #isVersion1 = false;
+  #url: URL;
+  #isFromNow = false;
+  /** An event that the server has, and that this stream has yet to reach. */
+  #marker: JetstreamMessage | undefined;
 
-  constructor(urls: readonly URL[], startAt: JetstreamOptions['startAt'], context: ReaderContext) {
+  constructor(urls: readonly URL[], options: JetstreamOptions, wanted: Wanted, context: ReaderContext) {
     // The saved cursor's own server comes first, since only there is it exact.
     const isOwn = ({ host }: URL) => Number(host === context.position?.sequence);
     this.urls = urls.toSorted((a, b) => isOwn(b) - isOwn(a));
-    this.#tracker = new JetstreamTracker(startAt, urls[0]!.host, context);
-    if (urls.length > 1) this.#recent = [new Set(), new Set()];
+    this.#url = this.urls[0]!;
+    this.#wanted = wanted;
+    this.#dids = options.dids && new Set(options.dids);
+    this.#context = context;
+    this.#tracker = new JetstreamTracker(
+      options.startAt,
+      urls.map(({ host }) => host),
+      context,
+    );
   }
 
-  resume(url: URL): URL {
-    this.#isVersion1 = isVersion1(url);
-    return withParams(url, { cursor: this.#tracker.resume(url.host, this.#isVersion1) });
+  get isEventOwed(): boolean {
+    return this.#marker !== undefined || this.#tracker.awaitsLastEvent;
+  }
+
+  advice(url: URL): string {
+    return isVersion1(url)
+      ? 'Check that url is that of a Jetstream. For version 2, leave /subscribe out'
+      : 'If this is a Jetstream of version 1, end url with /subscribe';
+  }
+
+  async resume(url: URL): Promise<StreamRequest> {
+    if (url !== this.#url) this.#marker = undefined;
+    this.#url = url;
+    const cursor = this.#tracker.resume(url.host, isVersion1(url));
+    this.#isFromNow = cursor === undefined;
+
+    const { collections, kinds } = this.#wanted;
+    const needsHeartbeats = !this.#isFromNow || this.#context.endsWhenCaughtUp;
+    const markers = [this.#tracker.marker, this.#marker?.did].filter((did) => did !== undefined);
+    const filter = {
+      collections,
+      kinds: needsHeartbeats ? [...new Set([...kinds, ...HEARTBEATS.kinds])] : kinds,
+      dids: this.#dids && ([...new Set([...this.#dids, ...markers])] as string[]),
+    };
+    return requestFor(url, filter, cursor);
   }
 
   opened(): Position | undefined {
-    return this.#tracker.start(Date.now());
+    return this.#tracker.opened();
   }
 
-  quietUntil(time: number): Position | undefined {
-    return this.#tracker.quietUntil(time);
+  read(frame: Frame, isTooLarge: boolean): Delivery<RepoEvent> | undefined {
+    const message = parseMessage(isTooLarge ? withoutRecord(frame) : frame, this.#url, this.#onNotice);
+    if (message === undefined) return undefined;
+    const { did, kind, cursor, micros, fields } = message;
+    if (this.#marker && micros >= this.#marker.micros) this.#marker = undefined;
+
+    const time = Math.floor(micros / 1000);
+    const isWanted = this.#dids?.has(did) ?? true;
+    const marker = isWanted ? undefined : (did as string);
+    const fingerprint = fingerprintOf(did, kind, fields, time);
+    const position = this.#tracker.pass({ did, cursor, micros, fingerprint, marker });
+    if (position === undefined) return undefined;
+    if (!isWanted) return { events: [], position, time };
+    const events =
+      kind === 'commit' && isKnownOperation(fields.operation)
+        ? [recordEvent(fields.operation, did, time, fields)]
+        : accountEvents(kind, did, time, fields);
+    return { events, position, time };
   }
 
   recover({ error }: ServerError): boolean {
@@ -97,51 +181,26 @@ class JetstreamStream implements Stream<RepoEvent> {
     return true;
   }
 
-  read(frame: Frame): Delivery<RepoEvent> | undefined {
-    if (this.#isVersion1) {
-      const message = parseJsonFrame(frame);
-      const { kind, time_us, cursor = time_us } = message;
-      return this.#deliver(message, kind as string, cursor, Number(time_us), message[kind as string]);
+  async checkQuiet(peek: Peek): Promise<boolean> {
+    const { endsWhenCaughtUp } = this.#context;
+    if (this.#isFromNow && endsWhenCaughtUp) return true;
+    const isStale = Date.now() - (this.#tracker.time ?? 0) > STALE_MS;
+    if (!this.#dids || this.#marker || !(endsWhenCaughtUp || isStale || this.#tracker.awaitsLastEvent)) {
+      return false;
     }
 
-    const message = decodeFrame(frame, NSID);
-    if (message && isOutdatedCursorNotice(message)) {
-      this.#tracker.outdated(String(message.message).endsWith(' seq 1'));
+    const url = this.#url;
+    const marker = await peek(requestFor(url, HEARTBEATS).url, (frame) => parseMessage(frame, url));
+    if (url !== this.#url || !isDid(marker?.did) || marker.micros / 1000 < (this.#tracker.time ?? 0) + 1) {
+      return false;
     }
-    if (message?.seq === undefined) return undefined;
-    const kind = message.$type?.slice(NSID.length + 1) ?? '';
-    return this.#deliver(
-      message,
-      kind,
-      message.seq,
-      microsOf(message.time),
-      kind === 'commit' ? message : message[kind],
-    );
+    this.#marker = marker;
+    throw new Reconnect();
   }
 
-  #deliver({ did }: Message, kind: string, cursor: unknown, micros: number, body: unknown) {
-    if (typeof cursor !== 'number' || !(micros > 0)) throw new TypeError('it has no cursor, or no time');
-    const position = this.#tracker.pass(cursor, micros);
-    const fields = (body ?? {}) as Message;
-    if (position === undefined || this.#isRepeat(did, kind, fields)) return undefined;
-    const time = Math.floor(micros / 1000);
-    const events =
-      kind === 'commit' && isKnownOperation(fields.operation)
-        ? [recordEvent(fields.operation, did, time, fields)]
-        : accountEvents(kind, did, time, fields);
-    return { events, position, time };
-  }
-
-  #isRepeat(did: unknown, kind: string, { rev, seq, time, operation, collection, rkey }: Message): boolean {
-    if (!this.#recent) return false;
-    const key = (kind === 'commit' ? [did, rev, operation, collection, rkey] : [did, kind, seq, time]).join(
-      ' ',
-    );
-    const [newer, older] = this.#recent;
-    if (newer.has(key) || older.has(key)) return true;
-    if (newer.add(key).size >= MAX_RECENT) this.#recent = [new Set(), newer];
-    return false;
-  }
+  readonly #onNotice = (notice: Message): void => {
+    if (isOutdatedCursorNotice(notice)) this.#tracker.outdated(String(notice.message).endsWith(' seq 1'));
+  };
 }
 
 /** Reads Jetstream, which sends the network's records as JSON, filtered on the server. */
@@ -153,6 +212,9 @@ export function jetstream(options: JetstreamOptions): Source {
     throw new TypeError('dids is empty, which Jetstream takes for all accounts: leave it out');
   }
   if (dids && dids.length > MAX_DIDS) throw new RangeError(`Jetstream takes at most ${MAX_DIDS} dids`);
+  for (const did of dids ?? []) {
+    if (!isDid(did)) throw new TypeError(`dids must be DIDs, such as did:plc:…, but one is ${String(did)}`);
+  }
   if (startAt !== undefined && !(Number.isSafeInteger(+startAt) && +startAt >= 0)) {
     throw new TypeError('startAt must be a valid Date or a cursor');
   }
@@ -162,8 +224,7 @@ export function jetstream(options: JetstreamOptions): Source {
 
   return {
     open(wanted, context) {
-      const asking = urls.map((url) => filtered(url, wanted, dids));
-      return new SocketReader(new JetstreamStream(asking, startAt, context), settings, context);
+      return new SocketReader(new JetstreamStream(urls, options, wanted, context), settings, context);
     },
   };
 }

@@ -8,6 +8,11 @@ export function isKnownOperation(name: unknown): boolean {
   return name === 'create' || name === 'update' || name === 'delete';
 }
 
+/** A relay passes on whatever time the author's own PDS claims. */
+export function atLatestNow(time: number = Infinity): number {
+  return Math.min(time, Date.now());
+}
+
 export function recordEvent(
   kind: unknown,
   did: unknown,
@@ -16,11 +21,23 @@ export function recordEvent(
 ): RepoEvent {
   const { collection, rkey, rev, cid, record } = fields;
   const uri = `at://${did as string}/${collection as string}/${rkey as string}`;
-  time ??= Date.now();
+  const live = fields.live !== false;
+  time = atLatestNow(time);
   return (
     kind === 'delete'
-      ? { kind, uri, did, collection, rkey, rev, time }
-      : { kind: kind === 'create' ? kind : 'update', uri, did, collection, rkey, rev, time, cid, record }
+      ? { kind, uri, did, collection, rkey, rev, time, live }
+      : {
+          kind: kind === 'create' ? kind : 'update',
+          uri,
+          did,
+          collection,
+          rkey,
+          rev,
+          time,
+          live,
+          cid,
+          record,
+        }
   ) as RepoEvent;
 }
 
@@ -28,9 +45,10 @@ export function recordEvent(
 export function accountEvents(
   kind: unknown,
   did: unknown,
-  time: number = Date.now(),
+  claimedTime: number | undefined,
   fields: Fields = {},
 ): RepoEvent[] {
+  const time = atLatestNow(claimedTime);
   const { handle, active, status } = fields;
   if (kind === 'identity') return [{ kind, did, time, handle: handle || undefined } as RepoEvent];
   if (kind === 'account') {

@@ -6,6 +6,8 @@ import { InvalidRequestError } from '../../errors/xrpc-error.ts';
 import { chunksOf, collect } from '../../http/chunks.ts';
 import type { Indexer } from '../indexer.ts';
 import { type Message, parseJsonFrame } from '../stream/frames.ts';
+import { withoutRecord } from '../stream/large-records.ts';
+import { MAX_FRAME_BYTES, MESSAGE_BYTES } from '../stream/options.ts';
 import { tapEvents } from './tap.ts';
 
 export interface TapWebhookOptions {
@@ -16,16 +18,16 @@ export interface TapWebhookOptions {
 }
 
 async function readEvent(request: Request): Promise<Message> {
-  const { jsonBytes } = DEFAULT_LIMITS;
-  const body = await collect(chunksOf(request.body), jsonBytes);
-  if (body === undefined) {
-    throw new InvalidRequestError({ status: 413, message: `an event may be at most ${jsonBytes} bytes` });
-  }
+  const body = await collect(chunksOf(request.body), MAX_FRAME_BYTES);
   try {
-    return parseJsonFrame(body);
+    if (body) return parseJsonFrame(body.length > MESSAGE_BYTES ? withoutRecord(body) : body);
   } catch {
-    throw new InvalidRequestError({ message: 'the body must be an event from Tap, in JSON' });
+    if (body!.length <= DEFAULT_LIMITS.jsonBytes) {
+      throw new InvalidRequestError({ message: 'the body must be an event from Tap, in JSON' });
+    }
   }
+  const message = `a large body must be an event from Tap, in JSON, of at most ${MAX_FRAME_BYTES} bytes`;
+  throw new InvalidRequestError({ status: 413, message });
 }
 
 /**

@@ -2,6 +2,7 @@ import { toBase64Pad } from '@atcute/multibase';
 
 import type { RepoEvent } from '../repo-events.ts';
 import { type Message, parseJsonFrame } from '../stream/frames.ts';
+import { withoutRecord } from '../stream/large-records.ts';
 import { type SocketOptions, socketSettingsOf } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import type { Stream } from '../stream/stream.ts';
@@ -48,9 +49,13 @@ export function tap({ url, password, ...options }: TapOptions): Source {
     urls: socketUrls(url, '/channel'),
     protocols: [],
     canResume: true,
-    resume: (channel) => channel,
-    read(frame) {
-      const message = parseJsonFrame(frame);
+    skipsLargeRecords: true,
+    advice: () => 'Check that url is that of a Tap, and that it is not in webhook mode',
+    resume: async (channel) => ({ url: channel }),
+    // Tap sends from an outbox, and has no history to search.
+    checkQuiet: async () => true,
+    read(frame, isTooLarge) {
+      const message = parseJsonFrame(isTooLarge ? withoutRecord(frame) : frame);
       if (typeof message.id !== 'number') throw new TypeError('it has no id');
       return { events: tapEvents(message), ack: JSON.stringify({ type: 'ack', id: message.id }) };
     },

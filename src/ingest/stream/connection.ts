@@ -1,65 +1,102 @@
 import { dial } from '#dial';
 
-import { IngestError, messageOf, ServerError } from '../error.ts';
-import type { ReaderContext } from '../reader.ts';
 import type { Frame, Handshake, Wire } from '../socket/wire.ts';
-import type { Inbox } from './inbox.ts';
-import { Rewound, type Stream } from './stream.ts';
 
 const HANDSHAKE_MS = 15_000;
-/** A catch-up takes a server that is quiet for this long to have sent all it has. */
-const CAUGHT_UP_MS = 3000;
+const QUIET_MS = 3000;
+const PING_EVERY_MS = 5000;
+/** However short `stallMs` is, a ping gets this long. */
+const MIN_PONG_MS = 1000;
 
 /** `full`: the inbox is full, and the runtime cannot pause. `closed`: normally, by either side. */
 export type Ending = 'full' | 'stalled' | 'closed' | Error;
 
-export interface ConnectionOptions<TEvent> {
+export interface ConnectionOptions {
   readonly handshake: Handshake;
-  readonly stream: Stream<TEvent>;
-  readonly inbox: Inbox<TEvent>;
-  readonly context: ReaderContext;
   /** How long a silence may last before the first new message, and after it. */
   readonly firstStallMs: number;
   readonly stallMs: number;
-  /** A catch-up ends at an event as new as this. */
-  readonly startedAt: number;
   onOpen(): void;
+  onFrame(frame: Frame): void;
+  /** Called once in each silence of a few seconds. */
+  onQuiet(): void;
+  /** The server is silent, but the connection works, as far as the runtime can tell. */
+  onAlive(): void;
 }
 
-/** One socket, from its handshake to its end. It moves what it reads into the inbox. */
-export class Connection<TEvent> {
+/** One socket, from its handshake to its end, and the watch on its silences. */
+export class Connection {
+  /** After `stalled` the socket is still read, until `end` is called. */
   readonly ended: Promise<Ending>;
-  openedAt: number | undefined;
+  hasOpened = false;
   /** Whether it has moved the stream on. A notice, or an event that was read before, does not. */
   hasProgressed = false;
 
-  readonly #options: ConnectionOptions<TEvent>;
+  readonly #options: ConnectionOptions;
   readonly #wire: Wire;
   readonly #watchdog: ReturnType<typeof setInterval>;
   #resolve!: (ending: Ending) => void;
-  /** Counted in ticks and not by the clock, so that a blocked event loop is not taken for a silent server. */
+  // Times are counted in ticks and not by the clock, so that a blocked event loop is not taken for a silent server.
   #silentMs = 0;
+  #sincePingMs = 0;
+  /** How long the first ping that has no answer has waited. */
+  #unansweredMs: number | undefined;
   #isPaused = false;
   #hasEnded = false;
 
-  constructor(options: ConnectionOptions<TEvent>) {
+  constructor(options: ConnectionOptions) {
     this.#options = options;
     this.ended = new Promise((resolve) => (this.#resolve = resolve));
+    const ifLive =
+      <T>(call: (value: T) => void) =>
+      (value?: T) =>
+        this.#hasEnded || call(value!);
     this.#wire = dial(options.handshake, {
-      onOpen: () => this.#opened(),
-      onFrame: (frame) => this.#receive(frame),
+      onOpen: ifLive(() => {
+        this.hasOpened = true;
+        this.#heard();
+        options.onOpen();
+      }),
+      onFrame: ifLive((frame: Frame) => {
+        this.#heard();
+        options.onFrame(frame);
+      }),
+      onPong: ifLive(() => {
+        this.#unansweredMs = undefined;
+        options.onAlive();
+      }),
       onEnd: (error) => this.end(error ?? 'closed'),
     });
     const tickMs = Math.min(options.stallMs / 4, 500);
-    this.#watchdog = setInterval(() => this.#checkSilence((this.#silentMs += tickMs)), tickMs);
+    this.#watchdog = setInterval(() => this.#tick(tickMs), tickMs);
   }
 
   get isOpen(): boolean {
-    return this.openedAt !== undefined && !this.#hasEnded;
+    return this.hasOpened && !this.#hasEnded;
+  }
+
+  /** Whether it is open, and has left no ping unanswered for long. */
+  get isAlive(): boolean {
+    return this.isOpen && (this.#unansweredMs ?? 0) < this.#options.stallMs / 2;
   }
 
   send(text: string): void {
     this.#wire.send(text);
+  }
+
+  /** Ends the connection if the runtime cannot stop reading. */
+  pause(): void {
+    const { flow } = this.#wire;
+    if (!flow) return this.end('full');
+    this.#isPaused = true;
+    flow.pause();
+  }
+
+  resume(): void {
+    if (!this.#isPaused || this.#hasEnded) return;
+    this.#isPaused = false;
+    this.#heard();
+    this.#wire.flow!.resume();
   }
 
   end(ending: Ending): void {
@@ -70,56 +107,31 @@ export class Connection<TEvent> {
     this.#resolve(ending);
   }
 
-  #opened(): void {
-    if (this.#hasEnded) return;
-    this.openedAt = Date.now();
-    this.#silentMs = 0;
-    this.#options.onOpen();
+  #heard(): void {
+    this.#silentMs = this.#sincePingMs = 0;
+    this.#unansweredMs = undefined;
   }
 
-  #receive(frame: Frame): void {
-    const { stream, inbox, context, startedAt } = this.#options;
-    if (this.#hasEnded || inbox.hasEnded) return;
-    this.#silentMs = 0;
-
-    let delivery;
-    try {
-      delivery = stream.read(frame);
-    } catch (error) {
-      if (error instanceof ServerError || error instanceof IngestError || error instanceof Rewound) {
-        return this.end(error);
-      }
-      const message = `skipped a frame that cannot be read: ${messageOf(error)}`;
-      return context.monitor.report(new IngestError('InvalidEvent', message, { event: frame, cause: error }));
-    }
-    if (delivery === undefined) return;
-
-    this.hasProgressed ||= !stream.canResume || (delivery.position ?? delivery.ack) !== undefined;
-    context.monitor.heardAt = Date.now();
-    inbox.add(delivery, frame.length);
-    if (context.endsWhenCaughtUp && (delivery.time ?? 0) >= startedAt) inbox.end();
-    else if (inbox.isFull) this.#stopReading();
-  }
-
-  #stopReading(): void {
-    const { flow } = this.#wire;
-    if (!flow) return this.end('full');
+  #tick(tickMs: number): void {
+    const { stallMs, firstStallMs, onQuiet } = this.#options;
     if (this.#isPaused) return;
-    this.#isPaused = true;
-    flow.pause();
-    this.#options.inbox.onRoom = () => {
-      this.#isPaused = false;
-      this.#silentMs = 0;
-      flow.resume();
-    };
+    const silentMs = (this.#silentMs += tickMs);
+    if (!this.hasOpened) {
+      const limitMs = Math.min(Math.max(stallMs, MIN_PONG_MS), HANDSHAKE_MS);
+      return void (silentMs >= limitMs && this.end(new Error('the handshake timed out')));
+    }
+
+    if (silentMs >= QUIET_MS && silentMs - tickMs < QUIET_MS) onQuiet();
+    if (this.#unansweredMs !== undefined) this.#unansweredMs += tickMs;
+    if (silentMs >= (this.hasProgressed ? stallMs : firstStallMs)) this.#resolve('stalled');
+    if ((this.#unansweredMs ?? 0) >= Math.max(stallMs, MIN_PONG_MS)) return this.end('stalled');
+    if ((this.#sincePingMs += tickMs) >= Math.min(stallMs / 2, PING_EVERY_MS)) this.#ping();
   }
 
-  #checkSilence(silentMs: number): void {
-    const { inbox, context, stallMs, firstStallMs } = this.#options;
-    if (this.#isPaused || inbox.hasEnded) return;
-    if (!this.isOpen) {
-      if (silentMs >= Math.min(stallMs, HANDSHAKE_MS)) this.end(new Error('the handshake timed out'));
-    } else if (context.endsWhenCaughtUp && silentMs >= CAUGHT_UP_MS) inbox.end();
-    else if (silentMs >= (this.hasProgressed ? stallMs : firstStallMs)) this.end('stalled');
+  #ping(): void {
+    this.#sincePingMs = 0;
+    if (!this.#wire.ping) return this.#options.onAlive();
+    this.#unansweredMs ??= 0;
+    this.#wire.ping();
   }
 }

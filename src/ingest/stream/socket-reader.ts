@@ -1,18 +1,22 @@
 import { withTimeout } from '../../core/with-timeout.ts';
 import { backOff } from '../backoff.ts';
 import { IngestError, messageOf, ServerError } from '../error.ts';
-import type { Position } from '../position.ts';
 import type { Delivery, Reader, ReaderContext } from '../reader.ts';
+import type { Frame } from '../socket/wire.ts';
 import { Connection, type Ending } from './connection.ts';
 import { Inbox } from './inbox.ts';
-import type { SocketSettings } from './options.ts';
-import { Rewound, type Stream } from './stream.ts';
+import { MAX_FRAME_BYTES, type SocketSettings } from './options.ts';
+import { peek } from './peek.ts';
+import { StreamHealth } from './stream-health.ts';
+import { type Peek, Reconnect, type Stream } from './stream.ts';
 
-/** The wait for a stall doubles this many times. A server may need a while to find the first event that a filter lets by. */
-const MAX_DOUBLINGS = 4;
+/** The wait for a first event doubles up to this, since a server may search for long for one that a filter lets by. */
+const LONGEST_STALL_MS = 16 * 60_000;
 const HEADERS_MS = 15_000;
 /** A connection that has lasted this long counts as a success, even if it brought nothing. */
 const STABLE_MS = 10_000;
+/** An event that is dated further than this after its arrival says nothing about the present. */
+const FUTURE_MS = 2000;
 
 /** If every server's first answer is one of these, the request is wrong. Later, it may be a proxy's during a deploy. */
 const REFUSALS = new Set<unknown>([
@@ -27,35 +31,39 @@ const REFUSALS = new Set<unknown>([
   'MethodNotImplemented',
 ]);
 
-function reasonOf(ending: Exclude<Ending, 'stalled'>): string {
-  if (ending === 'full') return 'the handlers fell behind, and the stream has no cursor';
-  return ending === 'closed' ? 'the server closed' : messageOf(ending);
-}
+const REASONS = {
+  full: 'the handlers fell behind, and the stream has no cursor',
+  closed: 'the server closed',
+};
 
-/** Reads a stream over as many connections as it takes. */
+/** Reads a stream into an inbox, over as many connections as it takes. */
 export class SocketReader<TEvent> implements Reader<TEvent> {
   readonly #stream: Stream<TEvent>;
   readonly #settings: SocketSettings;
   readonly #context: ReaderContext;
   readonly #inbox: Inbox<TEvent>;
+  readonly #health: StreamHealth;
   readonly #closed = new AbortController();
   readonly #startedAt = Date.now();
   readonly #refusers = new Set<URL>();
 
-  #connection: Connection<TEvent> | undefined;
+  #connection: Connection | undefined;
+  /** With no cursor yet, a stalled connection is read beside the next, so that no event falls between them. */
+  #stalled: Connection | undefined;
+  #openedAt = Infinity;
   /** Bounded by the inbox, since nothing arrives while they cannot be sent. */
   #unsentAcks: string[] = [];
   #serverIndex = 0;
   /** Connections in a row that have failed, and that have stalled. */
   #failures = 0;
   #stalls = 0;
-  #hasWorked = false;
 
   constructor(stream: Stream<TEvent>, settings: SocketSettings, context: ReaderContext) {
     this.#stream = stream;
     this.#settings = settings;
     this.#context = context;
     this.#inbox = new Inbox(settings.bufferBytes);
+    this.#health = new StreamHealth(stream, context.monitor, settings.stallSeconds * 1000);
     // The socket stays open until `close`, for the acks of what is being handled.
     context.signal.addEventListener('abort', () => this.#inbox.discard());
     if (context.signal.aborted) this.#inbox.discard();
@@ -75,6 +83,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     this.#inbox.discard();
     this.#closed.abort();
     this.#connection?.end('closed');
+    this.#stalled?.end('closed');
   }
 
   async #keepConnected(): Promise<void> {
@@ -83,7 +92,9 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     for (let isFirst = true; !this.#inbox.hasEnded; isFirst = false) {
       if (!isFirst) monitor.counts.reconnects++;
       const url = urls[this.#serverIndex % urls.length]!;
-      const ending = await this.#connect(this.#stream.resume(url)).catch((error: Error) => error);
+      const ending = await this.#connect(url).catch((error) =>
+        error instanceof Error ? error : new Error(messageOf(error)),
+      );
       if (this.#inbox.hasEnded) return;
 
       monitor.state = 'connecting';
@@ -92,82 +103,132 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     }
   }
 
-  async #connect(url: URL): Promise<Ending> {
-    const { headers: given, stallSeconds, messageBytes } = this.#settings;
+  async #connect(server: URL): Promise<Ending> {
+    const stream = this.#stream;
     this.#connection = undefined;
+    this.#openedAt = Infinity;
+    const headers = await this.#headers();
+    const messageBytes = Math.max(
+      this.#settings.messageBytes,
+      stream.skipsLargeRecords ? MAX_FRAME_BYTES : 0,
+    );
+    const handshakeFor = (url: URL) => ({ url, protocols: stream.protocols, headers, messageBytes });
+    const peekAt: Peek = (url, pick) => peek(handshakeFor(url), pick, this.#closed.signal);
+    const { url, hello } = await stream.resume(server, peekAt);
+    if (this.#inbox.hasEnded) return 'closed';
+
+    const stallMs = this.#settings.stallSeconds * 1000;
+    const connection: Connection = new Connection({
+      handshake: handshakeFor(url),
+      stallMs,
+      firstStallMs: Math.min(stallMs * 2 ** this.#stalls, Math.max(stallMs, LONGEST_STALL_MS)),
+      onOpen: () => {
+        this.#openedAt = performance.now();
+        this.#health.opened();
+        if (hello !== undefined) connection.send(hello);
+        const position = stream.opened?.(this.#stalled?.isAlive ?? false);
+        if (position) this.#inbox.add({ events: [], position });
+        this.done([]);
+      },
+      onFrame: (frame) => this.#receive(frame, connection),
+      onQuiet: () => void this.#checkQuiet(connection, peekAt),
+      onAlive: () => connection === this.#connection && this.#health.alive(),
+    });
+    return (this.#connection = connection).ended;
+  }
+
+  async #headers(): Promise<Record<string, string>> {
+    const given = this.#settings.headers;
     const headers = new Headers(
       typeof given === 'function'
         ? await withTimeout(Promise.resolve(given()), HEADERS_MS, () => new Error('headers() timed out'))
         : given,
     );
     if (!headers.has('user-agent')) headers.set('user-agent', 'xrpc-router');
-    if (this.#inbox.hasEnded) return 'closed';
+    return Object.fromEntries(headers);
+  }
 
-    this.#connection = new Connection({
-      handshake: {
-        url,
-        protocols: this.#stream.protocols,
-        headers: Object.fromEntries(headers),
-        messageBytes,
-      },
-      stream: this.#stream,
-      inbox: this.#inbox,
-      context: this.#context,
-      stallMs: stallSeconds * 1000,
-      firstStallMs: stallSeconds * 1000 * 2 ** Math.min(this.#stalls, MAX_DOUBLINGS),
-      startedAt: this.#startedAt,
-      onOpen: () => {
-        this.#context.monitor.state = 'connected';
-        this.#moveTo(this.#stream.opened?.());
-        this.done([]);
-      },
-    });
-    return this.#connection.ended;
+  #receive(frame: Frame, connection: Connection): void {
+    const [stream, inbox, { monitor, endsWhenCaughtUp }] = [this.#stream, this.#inbox, this.#context];
+    if (inbox.hasEnded) return;
+    let delivery;
+    try {
+      delivery = stream.read(frame, frame.length > this.#settings.messageBytes);
+    } catch (error) {
+      if (error instanceof ServerError || error instanceof IngestError || error instanceof Reconnect) {
+        return connection.end(error);
+      }
+      const message = `skipped a frame that cannot be read: ${messageOf(error)}`;
+      return monitor.report(new IngestError('InvalidEvent', message, { event: frame, cause: error }));
+    }
+    if (delivery === undefined) return;
+
+    const { time = NaN, position, ack } = delivery;
+    const now = (monitor.heardAt = Date.now());
+    inbox.add(delivery, frame.length);
+    if (!stream.canResume || (position ?? ack) !== undefined) this.#progressed(connection, now - time);
+    if (endsWhenCaughtUp && time >= this.#startedAt && time <= now + FUTURE_MS) {
+      inbox.end();
+    } else if (inbox.isFull && connection.isOpen) {
+      inbox.onRoom = () => connection.resume();
+      connection.pause();
+    }
+  }
+
+  #progressed(connection: Connection, lagMs: number): void {
+    connection.hasProgressed = true;
+    this.#health.progressed(lagMs);
+    if (!this.#stalled) return;
+    // The newer connection has no cursor, so if the older one got this event, it might send it too.
+    if (connection === this.#stalled) this.#connection?.end(new Reconnect());
+    this.#stalled.end('closed');
+    this.#stalled = undefined;
+  }
+
+  async #checkQuiet(connection: Connection, peekAt: Peek): Promise<void> {
+    try {
+      const isCaughtUp = await this.#stream.checkQuiet(peekAt);
+      if (isCaughtUp && this.#context.endsWhenCaughtUp && connection.isAlive) this.#inbox.end();
+    } catch (error) {
+      // A look that fails proves nothing, and the connection itself may be fine.
+      if (error instanceof Reconnect) connection.end(error);
+    }
   }
 
   /** Throws if the run cannot go on, and otherwise resolves when it is time for the next connection. */
   async #afterEnding(ending: Ending, url: URL): Promise<void> {
-    const stream = this.#stream;
-    const { hasProgressed, openedAt } = this.#connection ?? {};
+    const [stream, { monitor }] = [this.#stream, this.#context];
+    const { hasOpened = false, hasProgressed = false } = this.#connection ?? {};
     if (hasProgressed) this.#stalls = 0;
-    if (hasProgressed || Date.now() - (openedAt ?? Infinity) > STABLE_MS) this.#failures = 0;
-    this.#hasWorked ||= hasProgressed || (openedAt !== undefined && !(ending instanceof ServerError));
+    if (hasProgressed || performance.now() - this.#openedAt > STABLE_MS) this.#failures = 0;
+    monitor.wasAccepted ||= hasProgressed || (hasOpened && !(ending instanceof ServerError));
 
     if (ending instanceof IngestError) throw ending;
-    if (ending === 'stalled') return this.#afterStall(url.host);
+    if (ending === 'stalled') return this.#afterStall(this.#connection!, url);
     if (ending === 'closed' && !stream.canResume) return this.#inbox.end();
     if (ending === 'full' && stream.canResume) return;
 
-    const hasMoved = ending instanceof Rewound || (ending instanceof ServerError && stream.recover?.(ending));
-    if (!hasMoved) this.#afterFailure(ending, url);
+    const cause = typeof ending === 'string' ? new Error(REASONS[ending]) : ending;
+    if (!(cause instanceof Reconnect || (cause instanceof ServerError && stream.recover?.(cause)))) {
+      const isRefusal = cause instanceof ServerError && REFUSALS.has(cause.status ?? cause.error);
+      if (isRefusal && !monitor.wasAccepted && this.#refusers.add(url).size === stream.urls.length) {
+        throw new IngestError('Refused', this.#health.describe(cause, url, hasOpened), { cause });
+      }
+      this.#health.failed(cause, url, hasOpened);
+      // One more try on a server that has been working, since a change of server can mean a replay.
+      if (!hasProgressed) this.#serverIndex++;
+    }
     await backOff(++this.#failures, this.#closed.signal);
   }
 
-  #afterFailure(cause: Exclude<Ending, 'stalled'>, url: URL): void {
-    const message = `${url.host}: ${reasonOf(cause)}`;
-    const isRefusal = cause instanceof ServerError && REFUSALS.has(cause.status ?? cause.error);
-    if (isRefusal && !this.#hasWorked && this.#refusers.add(url).size === this.#stream.urls.length) {
-      throw new IngestError('Refused', message, { cause });
-    }
-    this.#context.monitor.report(new IngestError('ConnectionLost', message, { cause }));
-    // One more try on a server that has been working, since a change of server can mean a replay.
-    if (!this.#connection?.hasProgressed) this.#serverIndex++;
-  }
-
   /** A server can answer pings and still have stopped sending, so only a new connection tells quiet from stalled. */
-  #afterStall(host: string): void {
-    if (this.#stalls >= MAX_DOUBLINGS) this.#moveTo(this.#stream.quietUntil?.(this.#connection!.openedAt!));
-    if (this.#stalls === 0) {
-      const message = `${host} has sent nothing for ${this.#settings.stallSeconds} s, so reconnecting`;
-      this.#context.monitor.report(new IngestError('Stalled', message));
-    } else {
-      this.#serverIndex++;
-    }
+  #afterStall(connection: Connection, url: URL): void {
+    this.#health.stalled(url, this.#stalls === 0, connection.isAlive);
+    this.#stalled?.end('closed');
+    this.#stalled = this.#stream.lacksCursor && connection.isAlive ? connection : undefined;
+    if (!this.#stalled) connection.end('closed');
+    if (this.#stalls > 0) this.#serverIndex++;
     this.#failures = 0;
     this.#stalls++;
-  }
-
-  #moveTo(position: Position | undefined): void {
-    if (position) this.#inbox.add({ events: [], position });
   }
 }

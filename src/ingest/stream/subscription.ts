@@ -1,11 +1,11 @@
 import { XRPC_PREFIX } from '../../core/route-table.ts';
-import { ServerError } from '../error.ts';
+import { IngestError, ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
 import type { Delivery, ReaderContext } from '../reader.ts';
 import type { Frame } from '../socket/wire.ts';
 import { decodeFrame, isOutdatedCursorNotice, type Message, timeOf } from './frames.ts';
 import type { SocketOptions } from './options.ts';
-import type { Stream } from './stream.ts';
+import { type Peek, Reconnect, type Stream, type StreamRequest } from './stream.ts';
 import { socketUrls, withParams } from './urls.ts';
 
 export interface SubscriptionOptions extends SocketOptions {
@@ -49,8 +49,16 @@ export interface SubscriptionSpec<TEvent> extends Servers {
   readonly startAt: number | string | undefined;
   /** Left out for a subscription that takes no cursor. */
   readonly cursorOf: ((message: Message) => unknown) | undefined;
-  eventsOf(message: Message): TEvent[];
+  /** A firehose's messages never share a cursor, and one that is too large costs only its records. */
+  readonly isFirehose?: boolean;
+  eventsOf(message: Message, isTooLarge: boolean): TEvent[];
 }
+
+/** Numbers may have gaps. One of at most this many numbers, or this long, is taken to hide no event. */
+const SMALL_GAP = 100;
+const SHORT_GAP_MS = 5000;
+/** A relay can repeat the last events of a replay as it switches to live ones. */
+const MAX_REMEMBERED = 10_000;
 
 /** What to ask for in place of a lost cursor: all that there is, or failing that, what comes from now on. */
 function oldest(lost: Position['cursor']): 0 | undefined {
@@ -62,29 +70,43 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
   readonly urls: readonly URL[];
   readonly protocols: readonly string[];
   readonly canResume: boolean;
+  readonly skipsLargeRecords: boolean;
 
   readonly #spec: SubscriptionSpec<TEvent>;
   readonly #context: ReaderContext;
+  #url: URL;
   #cursor: Position['cursor'] | undefined;
+  /** The time of the cursor's event, if it has one. */
+  #time: number | undefined;
   /** How many events with that very cursor have been read. `startAt` is after them all. */
   #count = Infinity;
   /** Until a connection's first new event: how many of those it may still send again. */
   #repeats: number | undefined;
-  #url: URL | undefined;
+  /** The cursors of the last events that were read, in two generations. */
+  #remembered: [Set<unknown>, Set<unknown>] = [new Set(), new Set()];
   /** The servers that have found the cursor to be in the future. */
-  readonly #behind = new Set<URL | undefined>();
+  readonly #behind = new Set<URL>();
+  /** A server whose first event was far past the cursor, and one for which that is explained. */
+  #gapSeenOn: URL | undefined;
+  #gapExplainedOn: URL | undefined;
+  /** With no cursor yet: when the first connection opened, and whether there has since been a time without one. */
+  #listeningSince: number | undefined;
+  #wasInterrupted = false;
 
   constructor(spec: SubscriptionSpec<TEvent>, context: ReaderContext) {
     this.urls = spec.urls;
     this.protocols = spec.protocols;
     this.canResume = spec.cursorOf !== undefined;
+    this.skipsLargeRecords = !!spec.isFirehose;
     this.#spec = spec;
     this.#context = context;
+    this.#url = spec.urls[0]!;
 
     const { position } = context;
     this.#cursor = spec.startAt;
     if (position?.sequence === spec.sequence) {
       this.#cursor = position.cursor;
+      this.#time = position.time;
       this.#count = position.count ?? 1;
     } else if (position) {
       context.cursorLost(
@@ -95,41 +117,57 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     }
   }
 
-  resume(url: URL): URL {
-    this.#url = url;
-    // A cursor of 0 asks for whatever there is.
-    this.#repeats = this.#cursor ? this.#count : undefined;
-    return withParams(url, { cursor: this.#cursor });
+  get lacksCursor(): boolean {
+    return this.canResume && this.#cursor === undefined;
   }
 
-  read(frame: Frame): Delivery<TEvent> | undefined {
-    const { nsid, sequence, cursorOf, eventsOf } = this.#spec;
+  advice(): string {
+    return `Check that url is that of a server that has ${this.#spec.nsid}`;
+  }
+
+  async resume(url: URL, peek: Peek): Promise<StreamRequest> {
+    this.#url = url;
+    if (this.#gapSeenOn === url) await this.#explainGap(peek);
+    // A cursor of 0 asks for whatever there is.
+    this.#repeats = this.#cursor ? this.#count : undefined;
+    return { url: withParams(url, { cursor: this.#cursor }) };
+  }
+
+  opened(isLastStillOpen: boolean): undefined {
+    if (!this.lacksCursor) return;
+    this.#wasInterrupted ||= this.#listeningSince !== undefined && !isLastStillOpen;
+    this.#listeningSince ??= Date.now();
+  }
+
+  read(frame: Frame, isTooLarge: boolean): Delivery<TEvent> | undefined {
+    const { nsid, sequence, cursorOf, eventsOf, isFirehose } = this.#spec;
     const message = decodeFrame(frame, nsid);
     if (message === undefined) return undefined;
-    if (this.#repeats !== undefined && isOutdatedCursorNotice(message)) {
-      this.#context.cursorLost(`the server no longer has the events after cursor ${this.#cursor}`);
-    }
+    if (this.#repeats !== undefined && isOutdatedCursorNotice(message)) this.#tooOld();
 
     const time = timeOf(message.time);
     const cursor = cursorOf?.(message);
-    if (typeof cursor !== 'string' && typeof cursor !== 'number') return { events: eventsOf(message), time };
-
-    const isBehind = typeof cursor === 'number' && cursor < Number(this.#cursor);
+    if (typeof cursor !== 'string' && typeof cursor !== 'number') {
+      return { events: eventsOf(message, isTooLarge), time };
+    }
     if (this.#repeats !== undefined) {
       // The specification has a server send the cursor's own event again. Deployed ones mostly do not.
-      if (cursor === this.#cursor && this.#repeats-- > 0) return undefined;
-      // Some answer a cursor in the future with live events.
-      if (isBehind) {
-        throw new ServerError({ error: 'FutureCursor', message: `${cursor} after ${this.#cursor}` });
-      }
-      this.#repeats = undefined;
-      this.#behind.clear();
+      if (cursor === this.#cursor && this.#repeats-- > 0) return void (this.#gapExplainedOn = this.#url);
+      this.#checkFirstEvent(cursor, time);
     }
-    const events = eventsOf(message);
+    // An event that is numbered 1 has none before it.
+    if (this.#wasInterrupted && cursor !== 1) this.#reportInterruption();
+    this.#wasInterrupted = false;
+
+    const isBehind = typeof cursor === 'number' && cursor < Number(this.#cursor);
+    const isRemembered = this.#remember(cursor);
+    if (isRemembered && (isBehind || isFirehose)) return undefined;
+    const events = eventsOf(message, isTooLarge);
     // An event that comes out of order is handled, but the cursor does not go back to it.
     if (isBehind) return { events, time };
     this.#count = cursor === this.#cursor && this.#count < Infinity ? this.#count + 1 : 1;
     this.#cursor = cursor;
+    this.#time = time;
     return {
       events,
       time,
@@ -149,6 +187,87 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     this.#cursor = oldest(this.#cursor);
     this.#count = 0;
     this.#behind.clear();
+    this.#remembered = [new Set(), new Set()];
     return true;
+  }
+
+  async checkQuiet(peek: Peek): Promise<boolean> {
+    if (this.#wasInterrupted) await this.#recoverFromInterruption(peek);
+    const cursor = this.#cursor;
+    if (typeof cursor !== 'number' || !this.#context.endsWhenCaughtUp) return cursor === undefined;
+    // A server that calls the next number the future has nothing after this one.
+    return this.#peekAfter(cursor + 1, peek).then(
+      () => false,
+      (error) => error instanceof ServerError && error.error === 'FutureCursor',
+    );
+  }
+
+  /** Throws unless the first new event of a connection is one that can follow the cursor. */
+  #checkFirstEvent(cursor: Position['cursor'], time: number | undefined): void {
+    const skipped = typeof cursor === 'number' ? cursor - Number(this.#cursor) - 1 : 0;
+    // Some servers answer a cursor in the future with live events.
+    if (skipped < -1) {
+      throw new ServerError({ error: 'FutureCursor', message: `${cursor} after ${this.#cursor}` });
+    }
+    const isShort = Math.abs((time ?? NaN) - (this.#time ?? NaN)) <= SHORT_GAP_MS;
+    if (skipped > SMALL_GAP && !isShort && this.#gapExplainedOn !== this.#url) {
+      this.#gapSeenOn = this.#url;
+      throw new Reconnect();
+    }
+    this.#repeats = this.#gapExplainedOn = undefined;
+    this.#behind.clear();
+  }
+
+  /** A relay that no longer has a cursor starts at its oldest event, and sends no notice. */
+  async #explainGap(peek: Peek): Promise<void> {
+    // A server that sends a notice or an error about cursor 0 would have sent one about ours.
+    const first = await this.#peekAfter(0, peek).catch((error) =>
+      error instanceof ServerError && /Cursor/.test(error.error ?? '') ? 'notice' : Promise.reject(error),
+    );
+    if (first !== 'notice' && !(Number(first?.cursor) <= Number(this.#cursor))) this.#tooOld();
+    this.#gapSeenOn = undefined;
+    this.#gapExplainedOn = this.#url;
+  }
+
+  /** If the server has no event from before the first connection, cursor 0 gives just what may have been missed. */
+  async #recoverFromInterruption(peek: Peek): Promise<void> {
+    const first = await this.#peekAfter(0, peek).catch(() => 'notice' as const);
+    if (!this.#wasInterrupted) return;
+    this.#wasInterrupted = false;
+    if (first === 'notice' || (first && !(first.time! >= this.#listeningSince!))) {
+      return this.#reportInterruption();
+    }
+    this.#cursor = 0;
+    throw new Reconnect();
+  }
+
+  /** The first event that the server sends after `after`, or `notice` if it says first that this is too old. */
+  #peekAfter(after: number, peek: Peek) {
+    const { nsid, cursorOf } = this.#spec;
+    return peek(withParams(this.#url, { cursor: after }), (frame) => {
+      const message = decodeFrame(frame, nsid);
+      if (message && isOutdatedCursorNotice(message)) return 'notice' as const;
+      const cursor = message && cursorOf!(message);
+      return cursor === undefined ? undefined : { cursor, time: timeOf(message!.time) };
+    });
+  }
+
+  /** Says whether it was remembered already. */
+  #remember(cursor: unknown): boolean {
+    const [newer, older] = this.#remembered;
+    if (newer.has(cursor) || older.has(cursor)) return true;
+    if (newer.add(cursor).size >= MAX_REMEMBERED) this.#remembered = [new Set(), newer];
+    return false;
+  }
+
+  #tooOld(): void {
+    this.#context.cursorLost(`${this.#url.host} no longer has the events after cursor ${this.#cursor}`);
+    this.#gapExplainedOn = this.#url;
+  }
+
+  #reportInterruption(): void {
+    const reason = `the connection to ${this.#url.host} broke before the first event gave a cursor`;
+    const message = `${reason}, so any events until the next connection were missed. Set startAt to prevent that`;
+    this.#context.monitor.report(new IngestError('CursorLost', message));
   }
 }

@@ -1,0 +1,89 @@
+import { IngestError, messageOf, ServerError } from '../error.ts';
+import type { Monitor } from '../monitor.ts';
+import type { Stream } from './stream.ts';
+
+/** A stream is busy once it has brought this many live events, over this many times `stallMs`, with no stall. */
+const BUSY_EVENTS = 1000;
+const BUSY_STALLS = 5;
+
+/** What to try, for the causes that an operator can do something about. */
+function adviceFor(cause: Error, stream: Stream<unknown>, url: URL, hasOpened: boolean): string | undefined {
+  const status = cause instanceof ServerError ? cause.status : undefined;
+  const text = `${(cause as { code?: string }).code} ${cause.message}`;
+  if (status === 401 || status === 403) return 'Check the password or the headers';
+  if (status && status >= 300 && status < 400) {
+    return 'Redirects are not followed: set url to the final address';
+  }
+  if (status && (status < 300 || [400, 404, 405, 426, 501].includes(status))) {
+    return `${stream.advice(url)}. A proxy in front of it must pass WebSockets on`;
+  }
+  if (/messageBytes/.test(text)) return 'The stream goes no further until you raise messageBytes';
+  if (/EPROTO|wrong version number/i.test(text)) return 'If the server has no TLS, begin url with ws://';
+  return hasOpened ? undefined : 'Check that the server is up, and that url is right';
+}
+
+/** Judges from a stream's connections whether it works, and tells the monitor. */
+export class StreamHealth {
+  readonly #stream: Stream<unknown>;
+  readonly #monitor: Monitor;
+  readonly #stallMs: number;
+  /** Connections in a row that opened, and then broke with no sign of working. */
+  #breaks = 0;
+  /** True if the server has stalled though it should have had events, so that only an event shows that it works. */
+  #isOverdue = false;
+  #liveEvents = 0;
+  #liveSince = 0;
+  #wasBusy = false;
+
+  constructor(stream: Stream<unknown>, monitor: Monitor, stallMs: number) {
+    this.#stream = stream;
+    this.#monitor = monitor;
+    this.#stallMs = stallMs;
+  }
+
+  opened(): void {
+    this.#monitor.connected();
+    if (this.#breaks < 2 && !this.#isOverdue) this.#monitor.recover('stream');
+  }
+
+  /** The server is quiet, and the connection works. */
+  alive(): void {
+    this.#breaks = 0;
+    if (!this.#isOverdue) this.#monitor.recover('stream');
+  }
+
+  progressed(lagMs: number): void {
+    this.#isOverdue = this.#wasBusy = false;
+    this.alive();
+    if (lagMs < this.#stallMs && this.#liveEvents++ === 0) this.#liveSince = performance.now();
+  }
+
+  describe(cause: Error, url: URL, hasOpened: boolean): string {
+    const reason = `${url.host}: ${messageOf(cause).trim().replace(/\.$/, '')}`;
+    const advice = adviceFor(cause, this.#stream, url, hasOpened);
+    return advice ? `${reason}. ${advice}` : reason;
+  }
+
+  /** One connection that breaks is routine. A second in a row, or one that does not open, is an outage. */
+  failed(cause: Error, url: URL, hasOpened: boolean): void {
+    const error = new IngestError('ConnectionLost', this.describe(cause, url, hasOpened), { cause });
+    if (!hasOpened || ++this.#breaks >= 2) this.#monitor.fail('stream', error.message);
+    this.#monitor.report(error);
+  }
+
+  stalled({ host }: URL, isFirst: boolean, isAlive: boolean): void {
+    const isOverdue = !!this.#stream.isEventOwed || this.#wasBusy;
+    const isDead = !isAlive && ++this.#breaks >= 2;
+    this.#wasBusy ||=
+      this.#liveEvents >= BUSY_EVENTS && performance.now() - this.#liveSince > BUSY_STALLS * this.#stallMs;
+    this.#liveEvents = 0;
+    this.#isOverdue ||= isOverdue;
+
+    const message = `${host} has sent nothing for ${this.#stallMs / 1000} s, so reconnecting`;
+    if (isOverdue || isDead) {
+      const reason = isDead ? 'does not answer' : 'should have events, and sends none';
+      this.#monitor.fail('stream', `${host} ${reason}. Check the server, or set url to another`);
+    }
+    if (isFirst) this.#monitor.report(new IngestError('Stalled', message));
+  }
+}
