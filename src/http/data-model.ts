@@ -15,8 +15,8 @@ function objectFault(value: object): string | undefined {
   const { $type } = value as { $type?: unknown };
   if ('$bytes' in value) return bytesFault(value);
   if ('$link' in value) {
-    // Before 2.0.3, @atcute/lexicons allows other keys beside it.
-    return isCidLink(value) && Object.keys(value).length === 1
+    // Before 2.0.3, @atcute/lexicons allows other keys beside it. A link decoded from CBOR has keys of its own.
+    return isCidLink(value) && (!isPlain(value) || Object.keys(value).length === 1)
       ? undefined
       : 'a link must be { $link: <CID> } and nothing else';
   }
@@ -45,14 +45,22 @@ function ownFault(value: unknown): string | undefined {
 }
 
 /** The path is made on the way back from a fault, so that a sound value costs no allocation. */
-function findFault(value: unknown, depth: number): { path: string[]; fault: string } | undefined {
-  const fault = depth > MAX_DEPTH ? `it nests deeper than ${MAX_DEPTH} levels` : ownFault(value);
-  if (fault !== undefined) return { path: [], fault };
-  if (typeof value !== 'object' || value === null || '$bytes' in value || '$link' in value) return undefined;
+function findFault(
+  value: unknown,
+  depth: number,
+  isLenient: boolean,
+): { path: string[]; fault: string } | undefined {
+  if (depth > MAX_DEPTH) return { path: [], fault: `it nests deeper than ${MAX_DEPTH} levels` };
+  const isObject = typeof value === 'object' && value !== null;
+  if (!(isLenient && isObject && isPlain(value))) {
+    const fault = ownFault(value);
+    if (fault !== undefined) return { path: [], fault };
+    if (!isObject || '$bytes' in value || '$link' in value) return undefined;
+  }
 
   if (Array.isArray(value)) {
     for (let index = 0; index < value.length; index++) {
-      const found = findFault(value[index], depth + 1);
+      const found = findFault(value[index], depth + 1, isLenient);
       if (found) return { ...found, path: [String(index), ...found.path] };
     }
     return undefined;
@@ -60,14 +68,20 @@ function findFault(value: unknown, depth: number): { path: string[]; fault: stri
   for (const key in value) {
     const member = (value as Record<string, unknown>)[key];
     if (member === undefined) continue;
-    const found = findFault(key.isWellFormed() ? member : key, depth + 1);
+    const found = findFault(key.isWellFormed() ? member : key, depth + 1, isLenient);
     if (found) return { ...found, path: [key, ...found.path] };
   }
   return undefined;
 }
 
-/** The first place where a value breaks the atproto data model, which holds whatever the lexicon. */
-export function dataModelFault(value: unknown): string | undefined {
-  const found = findFault(value, 0);
+/**
+ * The first place where a value breaks the atproto data model, which holds whatever the lexicon. With `isLenient`,
+ * malformed bytes, links, blobs and `$type`s count as ordinary objects and fields.
+ */
+export function dataModelFault(
+  value: unknown,
+  { isLenient = false }: { isLenient?: boolean } = {},
+): string | undefined {
+  const found = findFault(value, 0, isLenient);
   return found && `at .${found.path.join('.')}: ${found.fault}`;
 }

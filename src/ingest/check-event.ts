@@ -7,6 +7,7 @@ import { realDay } from '../core/strict-rules.ts';
 import { validate } from '../core/validate.ts';
 import { dataModelFault } from '../http/data-model.ts';
 import { invalid } from './invalid-event.ts';
+import { lenientSchema } from './lenient-schema.ts';
 import type { PutEvent, RepoEvent } from './repo-events.ts';
 
 export type AnyRecordSchema = RecordSchema<ObjectSchema, RecordKeySchema>;
@@ -39,11 +40,12 @@ export function checkFields(event: RepoEvent): RepoEvent {
 }
 
 /**
- * Makes a function that gives an event with the schema's defaults in its record, or throws `invalid`. Legacy blobs, and
- * keys that are not the TID that the lexicon asks for, are in the network and shown by Bluesky, so both pass.
+ * Makes a function that gives an event with the schema's defaults in its record, or throws `invalid`. What Bluesky shows
+ * passes: legacy blobs, keys that are not the TID that the lexicon asks for, and the values of `lenientSchema`.
  */
 export function compileRecordCheck(schema: AnyRecordSchema): (event: PutEvent) => PutEvent {
   const walk = compileWalk(schema, invalid, ({ format }) => (format === 'datetime' ? realDay : undefined));
+  const lenient = lenientSchema(schema);
   const onlyKey = schema.key.type === 'literal' ? schema.key.expected : undefined;
 
   return (event) => {
@@ -52,9 +54,9 @@ export function compileRecordCheck(schema: AnyRecordSchema): (event: PutEvent) =
       throw invalid('its record is missing, or cannot be decoded');
     }
     if (onlyKey !== undefined && rkey !== onlyKey) throw invalid(`its record key must be ${onlyKey}`);
-    const fault = dataModelFault(record);
+    const fault = dataModelFault(record, { isLenient: true });
     if (fault !== undefined) throw invalid(fault);
-    const valid = validate(schema, record, invalid, 0, walk);
+    const valid = validate(lenient, record, invalid, 0, walk);
     return valid === record ? event : { ...event, record: valid };
   };
 }

@@ -6,6 +6,7 @@ export { IngestError } from './error.ts';
 export { follow, type Following, type FollowOptions } from './follow.ts';
 export { type CollectionHandlers, Indexer, type IndexerOptions } from './indexer.ts';
 export type { IngestStatus } from './monitor.ts';
+export { sortTime } from './record-time.ts';
 export type {
   AccountEvent,
   DeleteEvent,

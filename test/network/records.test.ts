@@ -1,35 +1,18 @@
 // The record validator against @atproto/lex-schema, called as Bluesky's PDS calls it.
 import { schemas } from '@atproto/api';
 import { jsonToLex } from '@atproto/lex';
-import { LexiconSchemaBuilder } from '@atproto/lex-document';
 import { expect, test } from 'vitest';
 
 import { realRecords, verdict } from '../support/lexicons.ts';
 import { createRecordValidator } from '../support/package.ts';
 import { DISAGREEMENTS } from './records/disagreements.ts';
+import { referenceSchema, seeded } from './records/reference.ts';
 import { makeRecord } from './records/values.ts';
 
 const RECORDS_PER_LEXICON = 2;
 
-function seeded(seed) {
-  return () => (seed = (seed * 48_271) % 2_147_483_647) / 2_147_483_647;
-}
-
-/** The builder wants every reference to name its definition, and refuses a default that is over its own limit. */
-function forTheBuilder(document) {
-  const explicit = (reference) => (reference.includes('#') ? reference : `${reference}#main`);
-  return JSON.parse(JSON.stringify(document), (_key, node) => {
-    if (typeof node?.default === 'string' && Buffer.byteLength(node.default) > node.maxLength) {
-      return { ...node, default: undefined };
-    }
-    if (node?.type === 'ref') return { ...node, ref: explicit(node.ref) };
-    return node?.type === 'union' ? { ...node, refs: node.refs.map(explicit) } : node;
-  });
-}
-
 async function referenceFor(id, documents) {
-  const indexer = { get: async (nsid) => forTheBuilder(documents.get(nsid)) };
-  const schema = await LexiconSchemaBuilder.build(indexer, `${id}#main`);
+  const schema = await referenceSchema(id, documents);
   return (record) => {
     try {
       return schema.safeValidate(jsonToLex(record, { strict: true })).success;

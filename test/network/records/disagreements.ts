@@ -29,3 +29,26 @@ export const DISAGREEMENTS = {
     'refuses datetime: in the year 0000',
   ],
 };
+
+/** The same for the indexer, against @atproto/lex-schema with `strict: false`. */
+export const INDEXER_DISAGREEMENTS = {
+  'The reference lets a day roll over into the next month': ['refuses datetime: on 30 February'],
+  'The data model has no such number or string': [
+    'refuses no field: 2^53',
+    'refuses no field: a fraction',
+    'refuses no field: an object with a fraction',
+    'refuses no field: a lone surrogate',
+    'refuses string: a lone surrogate',
+  ],
+  'The reference takes `nsid#main` for a type that it does not know, and checks nothing': [
+    'refuses union: with #main and no fields',
+  ],
+  'The reference takes the schemes of RFC 3986 from @atproto/syntax 0.7.9 on': [
+    'accepts uri: with a - in its scheme',
+  ],
+  '@atcute/lexicons does not read the cid of a legacy blob': ['accepts blob: a legacy blob with a bad cid'],
+  'The schemas of @atcute/bluesky leave out a minimum of 0': [
+    'accepts integer: -1',
+    'accepts integer: minimum + -1',
+  ],
+};

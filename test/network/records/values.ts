@@ -44,7 +44,7 @@ const NEAR_FORMATS = {
   uri: { 'with a - in its scheme': 'content-type:text/plain', 'with a space': 'https://example.com/a b' },
 };
 
-const ANYWHERE = {
+export const ANYWHERE = {
   nothing: undefined,
   null: null,
   true: true,
