@@ -1,7 +1,7 @@
 import { AppBskyFeedPost } from '@atcute/bluesky';
 import type { XRPCRouter } from 'xrpc-router';
 import { createFeedGenerator, type Feed, type FeedGeneratorOptions, paginate } from 'xrpc-router/feed';
-import { Indexer, type Source, sqliteCursor } from 'xrpc-router/ingest';
+import { Indexer, type Source, sortTime, sqliteCursor } from 'xrpc-router/ingest';
 
 /** Which posts each feed takes, by the key of the feed's record. */
 const RULES: Record<string, (post: AppBskyFeedPost.Main) => boolean> = {
@@ -46,9 +46,10 @@ export function createFeed({ db, source, ...options }: FeedOptions): {
   // The handlers are synchronous, so their writes commit with the cursor. After a long outage, a gap beats a dead feed.
   const indexer = new Indexer({ source, cursor: sqliteCursor(db), whenCursorLost: 'continue' })
     .addCollection(AppBskyFeedPost, {
-      put({ kind, uri, did, time, record }) {
+      put(event) {
+        const { kind, uri, did, record } = event;
         for (const [feed, takes] of Object.entries(RULES)) {
-          if (takes(record)) add.run(uri, feed, did, time);
+          if (takes(record)) add.run(uri, feed, did, sortTime(event));
           else if (kind === 'update') dropFromFeed.run(uri, feed);
           prune.run(feed, Date.now() - KEEP_MS);
         }

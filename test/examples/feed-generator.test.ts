@@ -115,6 +115,17 @@ describe('feed.ts', () => {
     expect([await read('cats'), await read('questions')]).toEqual([[newer, edited], []]);
   });
 
+  test('a post of 2023 that is sent again is not new, and one of 2099 does not stay on top', async () => {
+    const { read, post } = start();
+    const future = await post('a cat', { createdAt: '2099-01-01T00:00:00Z' });
+    wait(1);
+    const newer = await post('a cat');
+    wait(1);
+    const late = await post('a cat', { createdAt: new Date(Date.now() - HOUR_MS).toISOString() });
+    await post('a cat', { createdAt: '2023-06-01T00:00:00Z' });
+    expect(await read('cats')).toEqual([newer, future, late]);
+  });
+
   test.each([
     ['deleted', 0],
     ['takendown', 0],

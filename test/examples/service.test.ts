@@ -61,3 +61,24 @@ test('entries follow their records and their accounts', async () => {
   const deleted = source.account({ did, active: false, status: 'deleted' });
   expect(await textsAfter(deleted, source.account({ did, active: true }))).toEqual([]);
 });
+
+test('entries are paged by the earlier of createdAt and arrival', async () => {
+  const source = createTestSource();
+  const did = 'did:web:example.com';
+  const { router, indexer } = createService({ db: new Database(':memory:'), source, did });
+  const write = (text, createdAt) =>
+    source.put(ComExampleGuestbookEntry, { did, record: { text, createdAt } });
+  const writes = ['2099', '2098', '2023', '0000', '1969'].map((year) =>
+    write(year, `${year}-06-01T00:00:00`),
+  );
+  await Promise.all([...writes, indexer.catchUp()]);
+
+  const texts = [];
+  for (let cursor = ''; cursor !== undefined;) {
+    const query = new URLSearchParams({ limit: '1', cursor });
+    const page = await outcome(router.fetch(new Request(`http://localhost${GET_ENTRIES}?${query}`)));
+    texts.push(page.entries[0].text);
+    cursor = page.cursor;
+  }
+  expect(texts).toEqual(['2098', '2099', '2023', '1969', '0000']);
+});

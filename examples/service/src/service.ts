@@ -1,7 +1,7 @@
 import type { Did } from '@atcute/lexicons';
 import { InvalidRequestError, json, XRPCRouter } from 'xrpc-router';
 import { optionalAuth, serviceAuth, ServiceJwtVerifier } from 'xrpc-router/auth';
-import { Indexer, type Source, sqliteCursor } from 'xrpc-router/ingest';
+import { Indexer, type Source, sortTime, sqliteCursor } from 'xrpc-router/ingest';
 import { cors } from 'xrpc-router/middlewares/cors';
 import { didDocument } from 'xrpc-router/middlewares/did-document';
 import { explorer } from 'xrpc-router/middlewares/explorer';
@@ -32,7 +32,11 @@ export function createService({ db, source, did, resolver }: ServiceOptions) {
   // The handlers are synchronous, so their writes commit with the cursor.
   const indexer = new Indexer({ source, cursor: sqliteCursor(db), whenCursorLost: 'continue' })
     .addCollection(ComExampleGuestbookEntry, {
-      put: ({ uri, did, time, record }) => store.saveEntry({ uri, author: did, text: record.text, time }),
+      put(event) {
+        // An author can write any year, and a page's cursor holds no time before 1970.
+        const time = Math.max(0, sortTime(event));
+        store.saveEntry({ uri: event.uri, author: event.did, text: event.record.text, time });
+      },
       delete: ({ uri }) => store.deleteEntry(uri),
     })
     .onAccount(({ did, active, status }) => {

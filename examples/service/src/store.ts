@@ -8,7 +8,7 @@ export interface Entry {
   uri: ResourceUri;
   author: Did;
   text: string;
-  /** When the source saw it, in milliseconds. An author can write any `createdAt`. */
+  /** The earlier of its `createdAt` and its arrival, in milliseconds. */
   time: number;
 }
 
