@@ -7,6 +7,7 @@ export { follow, type Following, type FollowOptions } from './follow.ts';
 export { healthCheck } from './health-check.ts';
 export { type CollectionHandlers, Indexer, type IndexerOptions } from './indexer.ts';
 export type { IngestStatus } from './monitor.ts';
+export { sortTime } from './record-time.ts';
 export type {
   AccountEvent,
   DeleteEvent,
