@@ -1,7 +1,7 @@
 import { AppBskyFeedPost } from '@atcute/bluesky';
 import type { XRPCRouter } from 'xrpc-router';
 import { createFeedGenerator, type Feed, type FeedGeneratorOptions, paginate } from 'xrpc-router/feed';
-import { Indexer, type Source, sortTime, sqliteCursor } from 'xrpc-router/ingest';
+import { healthCheck, Indexer, type Source, sortTime, sqliteCursor } from 'xrpc-router/ingest';
 
 /** Which posts each feed takes, by the key of the feed's record. */
 const RULES: Record<string, (post: AppBskyFeedPost.Main) => boolean> = {
@@ -66,10 +66,7 @@ export function createFeed({ db, source, ...options }: FeedOptions): {
     ...options,
     auth: 'none',
     feeds: Object.fromEntries(Object.keys(RULES).map((feed) => [feed, newestOf(feed)])),
-    handleHealthCheck() {
-      const status = indexer.status();
-      return Response.json(status, { status: status.state === 'stopped' ? 503 : 200 });
-    },
+    handleHealthCheck: healthCheck(indexer),
   });
   return { router, indexer };
 }

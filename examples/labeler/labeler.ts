@@ -1,5 +1,5 @@
 import { AppBskyFeedLike } from '@atcute/bluesky';
-import { Indexer, type Source, sqliteCursor } from 'xrpc-router/ingest';
+import { healthCheck, Indexer, type Source, sqliteCursor } from 'xrpc-router/ingest';
 import { createLabeler, type Labeler, type LabelerOptions } from 'xrpc-router/labeler';
 
 export const BADGE = 'fan';
@@ -25,7 +25,8 @@ export async function createBadgeLabeler({
     throw new TypeError(`the post to like must be at://<did>/app.bsky.feed.post/<key>, but it is ${post}`);
   }
   const { db } = options;
-  const labeler = await createLabeler(options);
+  const indexer = new Indexer({ source, cursor: sqliteCursor(db), whenCursorLost: 'continue' });
+  const labeler = await createLabeler({ handleHealthCheck: source && healthCheck(indexer), ...options });
 
   // The event of an unlike names only the like, and not the post, so the likes that count have to be remembered.
   query(db, 'CREATE TABLE IF NOT EXISTS likes_v1 (did TEXT, uri TEXT, PRIMARY KEY (did, uri))');
@@ -43,7 +44,6 @@ export async function createBadgeLabeler({
     query(db, 'DELETE FROM likes_v1 WHERE did = ? AND uri = ?', did, uri);
   }
 
-  const indexer = new Indexer({ source, cursor: sqliteCursor(db), whenCursorLost: 'continue' });
   indexer.addCollection(AppBskyFeedLike, {
     async put({ kind, did, uri, record }) {
       if (record.subject.uri === post) await like(did, uri);

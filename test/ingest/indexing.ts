@@ -58,13 +58,13 @@ const ORPHANS = `
   CREATE TABLE parents (id INTEGER PRIMARY KEY);
   CREATE TABLE children (parent INTEGER REFERENCES parents DEFERRABLE INITIALLY DEFERRED)`;
 
-export function sqliteIndex(path = ':memory:') {
+export function sqliteIndex(path = ':memory:', wrap = (db) => db) {
   const db = new Database(path);
   db.exec(`PRAGMA foreign_keys = ON; CREATE TABLE applied (id INTEGER PRIMARY KEY, text TEXT); ${ORPHANS}`);
   const insert = db.prepare('INSERT INTO applied (text) VALUES (?)');
   return {
     db,
-    cursor: sqliteCursor(db),
+    cursor: sqliteCursor(wrap(db)),
     write: (text, _transaction?, after?) => (insert.run(text), after?.()),
     orphan: () => db.exec('INSERT INTO children VALUES (1)'),
     applied: async () =>

@@ -1,7 +1,7 @@
 import type { Did } from '@atcute/lexicons';
 import { InvalidRequestError, json, XRPCRouter } from 'xrpc-router';
 import { optionalAuth, serviceAuth, ServiceJwtVerifier } from 'xrpc-router/auth';
-import { Indexer, type Source, sortTime, sqliteCursor } from 'xrpc-router/ingest';
+import { healthCheck, Indexer, type Source, sortTime, sqliteCursor } from 'xrpc-router/ingest';
 import { cors } from 'xrpc-router/middlewares/cors';
 import { didDocument } from 'xrpc-router/middlewares/did-document';
 import { explorer } from 'xrpc-router/middlewares/explorer';
@@ -47,10 +47,7 @@ export function createService({ db, source, did, resolver }: ServiceOptions) {
   const router = new XRPCRouter({
     context: () => ({ store }),
     middlewares: [cors(), didDocument({ did, services: [SERVICE] })],
-    handleHealthCheck() {
-      const status = indexer.status();
-      return Response.json(status, { status: status.state === 'stopped' ? 503 : 200 });
-    },
+    handleHealthCheck: healthCheck(indexer),
   });
   router.use(explorer(router, { info: { title: 'Guestbook', version: '1' }, lexicons: descriptions }));
   const auth = serviceAuth(

@@ -131,7 +131,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
         this.done([]);
       },
       onFrame: (frame) => this.#receive(frame, connection),
-      onQuiet: () => void this.#checkQuiet(connection, peekAt),
+      onQuiet: () => void this.#checkQuiet(connection, server, peekAt),
       onAlive: () => connection === this.#connection && this.#health.alive(),
     });
     return (this.#connection = connection).ended;
@@ -185,10 +185,13 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     this.#stalled = undefined;
   }
 
-  async #checkQuiet(connection: Connection, peekAt: Peek): Promise<void> {
+  async #checkQuiet(connection: Connection, url: URL, peekAt: Peek): Promise<void> {
+    const { endsWhenCaughtUp } = this.#context;
+    // A catch-up may be over before a stall would show this.
+    if (endsWhenCaughtUp && this.#stream.isEventOwed) this.#health.overdue(url);
     try {
       const isCaughtUp = await this.#stream.checkQuiet(peekAt);
-      if (isCaughtUp && this.#context.endsWhenCaughtUp && connection.isAlive) this.#inbox.end();
+      if (isCaughtUp && endsWhenCaughtUp && connection.isAlive) this.#inbox.end();
     } catch (error) {
       // A look that fails proves nothing, and the connection itself may be fine.
       if (error instanceof Reconnect) connection.end(error);

@@ -71,19 +71,24 @@ export class StreamHealth {
     this.#monitor.report(error);
   }
 
-  stalled({ host }: URL, isFirst: boolean, isAlive: boolean): void {
-    const isOverdue = !!this.#stream.isEventOwed || this.#wasBusy;
-    const isDead = !isAlive && ++this.#breaks >= 2;
-    this.#wasBusy ||=
-      this.#liveEvents >= BUSY_EVENTS && performance.now() - this.#liveSince > BUSY_STALLS * this.#stallMs;
+  stalled(url: URL, isFirst: boolean, isAlive: boolean): void {
+    if (this.#stream.isEventOwed || this.#wasBusy) this.overdue(url);
+    if (!isAlive && ++this.#breaks >= 2) this.#fail(url, 'does not answer');
+    // The first stall may be only the connection's, so a busy stream is overdue at its second.
+    const liveMs = performance.now() - this.#liveSince;
+    this.#wasBusy ||= this.#liveEvents >= BUSY_EVENTS && liveMs > BUSY_STALLS * this.#stallMs;
     this.#liveEvents = 0;
-    this.#isOverdue ||= isOverdue;
 
-    const message = `${host} has sent nothing for ${this.#stallMs / 1000} s, so reconnecting`;
-    if (isOverdue || isDead) {
-      const reason = isDead ? 'does not answer' : 'should have events, and sends none';
-      this.#monitor.fail('stream', `${host} ${reason}. Check the server, or set url to another`);
-    }
+    const message = `${url.host} has sent nothing for ${this.#stallMs / 1000} s, so reconnecting`;
     if (isFirst) this.#monitor.report(new IngestError('Stalled', message));
+  }
+
+  overdue(url: URL): void {
+    this.#isOverdue = true;
+    this.#fail(url, 'should have events, and sends none');
+  }
+
+  #fail({ host }: URL, reason: string): void {
+    this.#monitor.fail('stream', `${host} ${reason}. Check the server, or set url to another`);
   }
 }

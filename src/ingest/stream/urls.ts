@@ -24,9 +24,10 @@ export function socketUrls(
 
 /** A copy of `url` with more parameters. A list is repeated, and `undefined` is left out. */
 export function withParams(url: URL, params: object): URL {
-  const copy = new URL(url);
+  // Node 20 writes out the whole URL at each append to its own `searchParams`.
+  const search = new URLSearchParams(url.search);
   for (const [name, values] of Object.entries(params)) {
-    for (const value of [values ?? []].flat()) copy.searchParams.append(name, String(value));
+    for (const value of [values ?? []].flat()) search.append(name, String(value));
   }
-  return copy;
+  return Object.assign(new URL(url), { search: search.toString() });
 }

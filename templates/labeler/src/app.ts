@@ -32,10 +32,6 @@ export async function createApp(db: BadgeLabelerOptions['db'], env: Settings) {
     did: env.LABELER_DID || `did:web:${env.LABELER_HOSTNAME || `localhost%3A${env.PORT || 3000}`}`,
     middlewares: [cors()],
     verifierOptions: { resolver: createDidResolver({ plcUrl: env.PLC_URL || undefined }) },
-    handleHealthCheck(): Response {
-      const status = indexer.status();
-      return Response.json(status, { status: options.source && status.state === 'stopped' ? 503 : 200 });
-    },
   });
   const paths = ['/xrpc/com.atproto.label.queryLabels?uriPatterns=*'];
   return { router: labeler.router, indexer: options.source && indexer, paths };

@@ -13,30 +13,30 @@ const idOf = (env: Env) => env.APP.idFromName(isSample(env) ? 'sample' : 'live')
 /** Holds the database and serves every call. A Worker cannot stay connected, so an alarm reads the stream. */
 export class App extends DurableObject<Env> {
   #app: ReturnType<typeof createApp> | undefined;
-  #hasFailed = false;
+  #hasRead = false;
 
   override async fetch(request: Request): Promise<Response> {
     const { router } = await this.#open();
     const response = await router.fetch(request, this.env, this.ctx);
-    if (response.status !== 503 || new URL(request.url).pathname !== '/xrpc/_health') return response;
-    // The indexer is stopped between alarms, which is a fault only if its last run failed.
-    return new Response(response.body, { status: this.#hasFailed ? 503 : 200, headers: response.headers });
+    const isUnhealthy = response.status === 503 && new URL(request.url).pathname === '/xrpc/_health';
+    if (!isUnhealthy || this.#hasRead) return response;
+    // The object has just been woken, so the result of its last read stands until the next has ended.
+    const problem = (await this.ctx.storage.get<string>('problem')) || undefined;
+    return Response.json(
+      { isHealthy: !problem, problem },
+      { status: problem ? 503 : 200, headers: response.headers },
+    );
   }
 
   override async alarm(): Promise<void> {
     if (isSample(this.env)) return;
     const { indexer } = await this.#open();
     if (!indexer) return;
-    let isBehind = false;
-    try {
-      isBehind = !(await indexer.catchUp());
-      this.#hasFailed = false;
-    } catch (error) {
-      // The runtime gives up on an alarm that keeps throwing.
-      console.error(error);
-      this.#hasFailed = true;
-    }
-    await this.ctx.storage.setAlarm(Date.now() + (isBehind ? 0 : PAUSE_MS));
+    // The runtime gives up on an alarm that keeps throwing.
+    const isCaughtUp = await indexer.catchUp().catch(console.error);
+    this.#hasRead = true;
+    await this.ctx.storage.put('problem', indexer.status().problem ?? '');
+    await this.ctx.storage.setAlarm(Date.now() + (isCaughtUp === false ? 0 : PAUSE_MS));
   }
 
   #open() {

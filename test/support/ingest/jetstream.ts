@@ -1,7 +1,11 @@
+import { once } from 'node:events';
+import { setTimeout as sleep } from 'node:timers/promises';
+
 import { CID, DID, post } from './reading.ts';
 import { startSocketServer } from './socket-server.ts';
 
 const NSID = 'network.bsky.jetstream.subscribeEvents';
+const TID_DIGITS = '234567abcdefghijklmnopqrstuvwxyz';
 const REV = '3l3qo2vutsw2b';
 
 export const commit = (rkey, more = {}) => ({
@@ -17,6 +21,12 @@ export const commit = (rkey, more = {}) => ({
     ...more,
   },
 });
+/** The revision that a PDS gives a commit at `time`. */
+export const revAt = (time) =>
+  `${(time * 1000).toString(32).padStart(11, '0')}00`.replace(
+    /./g,
+    (digit) => TID_DIGITS[parseInt(digit, 32)],
+  );
 export const hook = (kind, body = {}) => ({ kind, did: DID, body: { did: DID, seq: 9, ...body } });
 
 const datetime = (micros) =>
@@ -27,6 +37,7 @@ const envelope = (kind, fields) => ({ $type: 'message', payload: { $type: `${NSI
  * Jetstream, as its source has it. `legacy` is the first server: it has only `/subscribe`, and times for cursors. The
  * second numbers its events, and serves both versions. Its state, which a test may set:
  * - `floor`: the oldest seq that it still replays.
+ * - `scanMs`: how long it is silent before it replays anything past the cursor's own event.
  * - `sealed`: the last seq in a sealed segment. A time after that one starts at the next seq, however early that is.
  */
 export async function startJetstream({ legacy = false, firstSeq = 1 } = {}) {
@@ -37,6 +48,7 @@ export async function startJetstream({ legacy = false, firstSeq = 1 } = {}) {
 
   function refuse(request) {
     const { params, path } = request;
+    if (String(params).length > 8000) return [414];
     if (path === '/subscribe') return undefined;
     if (legacy || !isVersion2(request)) return [404];
     const kinds = params.getAll('kinds');
@@ -75,13 +87,24 @@ export async function startJetstream({ legacy = false, firstSeq = 1 } = {}) {
     }
   }
 
-  const server = await startSocketServer((ws, request) => {
+  async function takeHello(ws, { params }) {
+    const { payload } = JSON.parse((await once(ws, 'message'))[0]);
+    for (const [name, values] of Object.entries(payload)) {
+      for (const each of values) params.append(name, each);
+    }
+  }
+
+  const server = await startSocketServer(async (ws, request) => {
+    if (request.params.has('requireHello')) await takeHello(ws, request);
     const { seq, isClamped } = seek(request.params.get('cursor'));
     if (isClamped && isVersion2(request)) {
       const message = `requested timestamp cursor below retention floor; starting at seq ${seq}`;
       ws.send(JSON.stringify(envelope('info', { name: 'OutdatedCursor', message })));
     }
-    for (const event of log) if (event.seq >= seq) send(ws, request, event);
+    for (const event of log) {
+      if (event.seq === seq + 1 && server.scanMs) await sleep(server.scanMs);
+      if (event.seq >= seq && !event.isCompacted) send(ws, request, event);
+    }
     readers.set(ws, request);
     ws.on('close', () => readers.delete(ws));
   }, refuse);
@@ -89,6 +112,9 @@ export async function startJetstream({ legacy = false, firstSeq = 1 } = {}) {
   return Object.assign(server, {
     floor: firstSeq,
     sealed: Infinity,
+    scanMs: 0,
+    /** Empty it to rebuild the server. An event whose `isCompacted` is set is not replayed. */
+    log,
     /** `time` is in milliseconds. With none, it is now. */
     add(event, time) {
       const micros =

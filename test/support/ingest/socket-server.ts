@@ -12,8 +12,8 @@ import { listen } from '../http.ts';
 export async function startSocketServer(onSocket, refuse = () => undefined) {
   const sockets = new WebSocketServer({ noServer: true, handleProtocols: () => false });
   const describe = ({ url, headers }) => {
-    const { pathname, searchParams } = new URL(url, 'http://localhost');
-    return { path: pathname, params: searchParams, headers };
+    const { pathname, search } = new URL(url, 'http://localhost');
+    return { path: pathname, params: new URLSearchParams(search), headers };
   };
   const refusalOf = (request) => (server.isDown ? [503] : refuse(request));
 
