@@ -19,7 +19,8 @@ import { SocketReader } from '../stream/socket-reader.ts';
 import { type Peek, Reconnect, type Stream, type StreamRequest } from '../stream/stream.ts';
 import { socketUrls } from '../stream/urls.ts';
 import { HEARTBEATS, isVersion1, MAX_DIDS, requestFor } from './jetstream-filter.ts';
-import { isTime, JetstreamTracker } from './jetstream-tracker.ts';
+import { isTime } from './jetstream-position.ts';
+import { JetstreamTracker } from './jetstream-tracker.ts';
 import { accountEvents, isKnownOperation, recordEvent } from './make-events.ts';
 import { fingerprintOf } from './recent-events.ts';
 import type { Source, Wanted } from './source.ts';
@@ -163,9 +164,8 @@ class JetstreamStream implements Stream<RepoEvent> {
 
     const time = Math.floor(micros / 1000);
     const isWanted = this.#dids?.has(did) ?? true;
-    const marker = isWanted ? undefined : (did as string);
-    const fingerprint = fingerprintOf(did, kind, fields, time);
-    const position = this.#tracker.pass({ did, cursor, micros, fingerprint, marker });
+    const { subject, change, origin } = fingerprintOf(did, kind, fields, time);
+    const position = this.#tracker.pass({ subject, change, origin, time, cursor, micros }, did, !isWanted);
     if (position === undefined) return undefined;
     if (!isWanted) return { events: [], position, time };
     const events =

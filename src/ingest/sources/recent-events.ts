@@ -11,11 +11,11 @@ export interface Fingerprint {
   readonly time: number;
 }
 
-/** What a saved cursor holds of them. */
-export interface SavedEvents {
-  /** No event that was read with this time or a later one is missing from `events`. */
-  readonly since?: number | undefined;
-  readonly events?: string | undefined;
+/** Some of the last events. No event that was read at `since` or later is missing from them. */
+export interface EventList {
+  readonly since: number;
+  /** The text that `RecentEvents` is made from. */
+  events(): string;
 }
 
 const ACCOUNT_DELETED = 0;
@@ -64,6 +64,17 @@ export function lagOf({ origin, time }: Fingerprint): number | undefined {
   return Math.abs(time - origin) < MAX_LAG_MS ? Math.max(0, time - origin) : undefined;
 }
 
+function format({ subject, change, origin, time }: Fingerprint): string {
+  return [subject, change, origin, time].map((number) => number.toString(36)).join('.');
+}
+
+function parse(text: string): Fingerprint {
+  const [subject = 0, change = 0, origin = 0, time = 0] = text
+    .split('.')
+    .map((part) => Number.parseInt(part, 36));
+  return { subject, change, origin, time };
+}
+
 interface Entry extends Fingerprint {
   /** The latest time among the events that were read before this one. */
   readonly latestBefore: number;
@@ -82,12 +93,7 @@ export class RecentEvents {
   constructor(capacity: number, since: number, events = '') {
     this.#capacity = capacity;
     this.#latest = since - 1;
-    for (const text of events.split(' ').filter(Boolean)) {
-      const [subject = 0, change = 0, origin = 0, time = 0] = text
-        .split('.')
-        .map((part) => Number.parseInt(part, 36));
-      this.add({ subject, change, origin, time });
-    }
+    for (const text of events.split(' ')) if (text) this.add(parse(text));
   }
 
   /** No event that was read with this time or a later one has been forgotten. */
@@ -128,25 +134,17 @@ export class RecentEvents {
     for (const kept of this.#entries) this.#link(kept);
   }
 
-  /**
-   * Gives a function that lists the events read so far, since most positions are never saved. It takes those from
-   * `since` on, if they are at most `count`. Otherwise it takes the last `count` if they reach back to `leastSince`, and
-   * else only enough to tell the lag.
-   */
-  snapshot(): (since: number, leastSince: number, count: number) => SavedEvents {
+  /** Gives a function that lists the events read up to now: at most `count`, back to `since`, and those that tell the lag. */
+  snapshot(): (since: number, count: number) => EventList {
     const entries = this.#entries;
     const end = entries.length;
-    return (since, leastSince, count) => {
-      const fewest = Math.max(0, end - LAG_SAMPLES);
-      let start = fewest;
+    return (since, count) => {
+      let start = Math.max(0, end - LAG_SAMPLES);
       while (start > Math.max(0, end - count) && entries[start]!.latestBefore >= since) start--;
-      if (entries[start]!.latestBefore >= leastSince) start = fewest;
-      const texts = entries
-        .slice(start, end)
-        .map(({ subject, change, origin, time }) =>
-          [subject, change, origin, time].map((n) => n.toString(36)).join('.'),
-        );
-      return { since: entries[start]!.latestBefore + 1, events: texts.join(' ') };
+      return {
+        since: entries[start]!.latestBefore + 1,
+        events: () => entries.slice(start, end).map(format).join(' '),
+      };
     };
   }
 

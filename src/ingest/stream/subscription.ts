@@ -86,9 +86,10 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
   #remembered: [Set<unknown>, Set<unknown>] = [new Set(), new Set()];
   /** The servers that have found the cursor to be in the future. */
   readonly #behind = new Set<URL>();
-  /** A server whose first event was far past the cursor, and one for which that is explained. */
+  /** A server whose first event was far past the cursor. */
   #gapSeenOn: URL | undefined;
-  #gapExplainedOn: URL | undefined;
+  /** True if such a gap on this connection is harmless, or has been reported. */
+  #acceptsGap = false;
   /** With no cursor yet: when the first connection opened, and whether there has since been a time without one. */
   #listeningSince: number | undefined;
   #wasInterrupted = false;
@@ -127,6 +128,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
 
   async resume(url: URL, peek: Peek): Promise<StreamRequest> {
     this.#url = url;
+    this.#acceptsGap = false;
     if (this.#gapSeenOn === url) await this.#explainGap(peek);
     // A cursor of 0 asks for whatever there is.
     this.#repeats = this.#cursor ? this.#count : undefined;
@@ -152,7 +154,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     }
     if (this.#repeats !== undefined) {
       // The specification has a server send the cursor's own event again. Deployed ones mostly do not.
-      if (cursor === this.#cursor && this.#repeats-- > 0) return void (this.#gapExplainedOn = this.#url);
+      if (cursor === this.#cursor && this.#repeats-- > 0) return void (this.#acceptsGap = true);
       this.#checkFirstEvent(cursor, time);
     }
     // An event that is numbered 1 has none before it.
@@ -210,11 +212,11 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
       throw new ServerError({ error: 'FutureCursor', message: `${cursor} after ${this.#cursor}` });
     }
     const isShort = Math.abs((time ?? NaN) - (this.#time ?? NaN)) <= SHORT_GAP_MS;
-    if (skipped > SMALL_GAP && !isShort && this.#gapExplainedOn !== this.#url) {
+    if (skipped > SMALL_GAP && !isShort && !this.#acceptsGap) {
       this.#gapSeenOn = this.#url;
       throw new Reconnect();
     }
-    this.#repeats = this.#gapExplainedOn = undefined;
+    this.#repeats = undefined;
     this.#behind.clear();
   }
 
@@ -226,7 +228,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     );
     if (first !== 'notice' && !(Number(first?.cursor) <= Number(this.#cursor))) this.#tooOld();
     this.#gapSeenOn = undefined;
-    this.#gapExplainedOn = this.#url;
+    this.#acceptsGap = true;
   }
 
   /** If the server has no event from before the first connection, cursor 0 gives just what may have been missed. */
@@ -262,7 +264,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
 
   #tooOld(): void {
     this.#context.cursorLost(`${this.#url.host} no longer has the events after cursor ${this.#cursor}`);
-    this.#gapExplainedOn = this.#url;
+    this.#acceptsGap = true;
   }
 
   #reportInterruption(): void {
