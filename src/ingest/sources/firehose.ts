@@ -7,11 +7,14 @@ import { type Message, timeOf } from '../stream/frames.ts';
 import { TOO_LARGE } from '../stream/large-records.ts';
 import { socketSettingsOf } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
-import { serversOf, type SubscriptionOptions, SubscriptionStream } from '../stream/subscription.ts';
+import {
+  serversOf,
+  SUBSCRIBE_REPOS,
+  type SubscriptionOptions,
+  SubscriptionStream,
+} from '../stream/subscription.ts';
 import { accountEvents, isKnownOperation, recordEvent } from './make-events.ts';
 import type { Source, Wanted } from './source.ts';
-
-const NSID = 'com.atproto.sync.subscribeRepos';
 
 export type FirehoseOptions = SubscriptionOptions;
 
@@ -45,7 +48,7 @@ function decodeOrKeep(bytes: Uint8Array): unknown {
 }
 
 function eventsOf(message: Message, { collections }: Wanted, isTooLarge: boolean): RepoEvent[] {
-  const kind = message.$type?.slice(NSID.length + 1);
+  const kind = message.$type?.slice(SUBSCRIBE_REPOS.length + 1);
   const time = timeOf(message.time);
   if (kind !== 'commit') return accountEvents(kind, message.did, time, message);
 
@@ -77,20 +80,20 @@ function eventsOf(message: Message, { collections }: Wanted, isTooLarge: boolean
  * one that you trust: it could claim any record for any account.
  */
 export function firehose(options: FirehoseOptions): Source {
-  const servers = serversOf(NSID, options);
+  const servers = serversOf(SUBSCRIBE_REPOS, options);
   const settings = socketSettingsOf(options);
   return {
     open(wanted, context) {
       const stream = new SubscriptionStream(
         {
           ...servers,
-          nsid: NSID,
+          nsid: SUBSCRIBE_REPOS,
           // Its default, CBOR, suits commits, which are mostly bytes.
           protocols: [],
           startAt: options.startAt,
           cursorOf: ({ seq }) => seq,
           eventsOf: (message, isTooLarge) => eventsOf(message, wanted, isTooLarge),
-          isFirehose: true,
+          skipsLargeRecords: true,
         },
         context,
       );

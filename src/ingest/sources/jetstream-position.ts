@@ -18,6 +18,8 @@ export interface SavedRecent {
   readonly from?: number | undefined;
   /** Up to this time, the server may still repeat events that came from another. */
   readonly overlapUntil?: number | undefined;
+  /** The time that `startAt` gave, while a change of server could go back past it. */
+  readonly startTime?: number | undefined;
   /** The account of the position's event, if the filter let it by only as a marker. */
   readonly marker?: string | undefined;
 }

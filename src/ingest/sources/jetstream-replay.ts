@@ -62,16 +62,20 @@ export class Replay {
     if (event.cursor < cursor && !wasAskedByTime) return 'future';
     if (this.#repeats === 0) return 'owed';
 
-    const laterMs = event.time - time;
-    const isAnother = event.cursor === cursor && !this.#recent.isEmpty && !this.#recent.has(event);
-    const isTooNew = event.cursor <= cursor && laterMs > SLACK_MS;
-    const isTooOld = event.cursor >= cursor && laterMs < -SKEW_MS;
-    if (isAnother || isTooNew || isTooOld) return 'renumbered';
-    if (event.cursor > cursor) return wasAskedByTime || laterMs <= SLACK_MS ? 'owed' : 'unconfirmed';
+    if (this.#isOutOfPlace(event, time)) return 'renumbered';
+    if (event.cursor > cursor) return wasAskedByTime ? 'owed' : 'unconfirmed';
 
     this.hasReachedBack = true;
     if (event.cursor === cursor) this.#repeats--;
     return 'read';
+  }
+
+  /** Numbers and times rise together, and each number keeps its event. */
+  #isOutOfPlace(event: JetstreamEvent, time: number): boolean {
+    const { cursor } = this.#position;
+    if (event.cursor < cursor) return event.time > time;
+    if (event.cursor > cursor) return event.time < time || (event.time === time && this.#recent.has(event));
+    return this.#recent.isEmpty ? Math.abs(event.time - time) > SLACK_MS : !this.#recent.has(event);
   }
 
   #byTime(event: JetstreamEvent): Verdict {

@@ -34,10 +34,11 @@ function firstPosition(startAt: number | Date | undefined, host: string): Jetstr
  * goes well back, and drops the events that it remembers.
  */
 export class JetstreamTracker {
-  /** See `SavedRecent`. */
+  // These four are described in `SavedRecent`.
   marker: string | undefined;
   #overlapUntil: number;
   #owedFrom: number | undefined;
+  readonly #startTime: number;
 
   readonly #context: ReaderContext;
   readonly #recent: RecentEvents;
@@ -66,20 +67,14 @@ export class JetstreamTracker {
     this.#acceptsGap = !saved && !startAt;
 
     const { count, time = 0 } = this.#position;
-    // Events before `startAt` count as handled. Those before a start from now do not.
-    const firstUnhandled = count ? time + 1 : !saved && startAt ? Math.ceil(time) : 0;
-    const {
-      events,
-      since = firstUnhandled,
-      from,
-      overlapUntil = 0,
-      marker,
-    } = (saved?.recent ?? {}) as SavedRecent;
+    const recent = (saved?.recent ?? {}) as SavedRecent;
     const { remembered } = this.#hasSeveralServers ? FOR_OVERLAP : FOR_OVERTAKING;
-    this.#recent = new RecentEvents(remembered, since, events);
-    this.#overlapUntil = overlapUntil;
-    this.#owedFrom = from;
-    this.marker = marker;
+    // Before the first event, nothing was handled that could be handled again.
+    this.#recent = new RecentEvents(remembered, recent.since ?? (count ? time + 1 : 0), recent.events);
+    this.#overlapUntil = recent.overlapUntil ?? 0;
+    this.#owedFrom = recent.from;
+    this.#startTime = !saved && startAt ? time : (recent.startTime ?? 0);
+    this.marker = recent.marker;
   }
 
   /** The time of the position, if it has one. */
@@ -166,7 +161,7 @@ export class JetstreamTracker {
 
   #cursorOnOwnServer(): number {
     const { cursor, count, time = 0 } = this.#position;
-    if (!isTime(cursor)) return this.#asksByTime ? cursorAt(time) : cursor;
+    if (!isTime(cursor)) return this.#asksByTime ? cursorAt(time - SKEW_MS) : cursor;
     const from = this.#owedFrom ?? Math.max(time - OVERTAKE_MS, this.#recent.since);
     return count ? Math.min(cursor, cursorAt(from)) : cursor;
   }
@@ -175,7 +170,9 @@ export class JetstreamTracker {
     const { count, time = 0 } = this.#position;
     if (!count) return cursorAt(time);
     const remembered = Math.max(time - MAX_OVERLAP_MS, this.#recent.since + MIN_OVERLAP_MS);
-    return cursorAt(Math.min(time - this.#recent.lagMs - MIN_OVERLAP_MS, remembered));
+    return cursorAt(
+      Math.max(this.#startTime, Math.min(time - this.#recent.lagMs - MIN_OVERLAP_MS, remembered)),
+    );
   }
 
   /** Throws if the event shows that the cursor is of no use. */
@@ -183,8 +180,6 @@ export class JetstreamTracker {
     const { cursor, count, time = 0 } = this.#position;
     const verdict = replay.judge(event);
     if (verdict === 'read' || verdict === 'owed') return verdict === 'owed';
-    // The gap is reported at the end of the replay.
-    if (verdict === 'unconfirmed' && this.#mayHaveGap) return true;
 
     if (verdict === 'future') this.#lose(`cursor ${cursor} is past the last event of ${this.#host}`);
     if (verdict === 'renumbered') {
@@ -203,8 +198,10 @@ export class JetstreamTracker {
 
   /** Called with the first new event of a connection. */
   #endReplay(replay: Replay, event: JetstreamEvent): void {
-    const timeHere = (this.#position.time ?? 0) - (replay.isOwn ? 0 : this.#recent.lagMs);
-    if (this.#mayHaveGap && !replay.hasReachedBack && event.time > timeHere + SLACK_MS) this.#tooOld();
+    // Across servers, times are compared without the lag of each.
+    const extraLagMs = replay.isOwn ? 0 : Math.min(lagOf(event) ?? 0, MAX_OVERLAP_MS) - this.#recent.lagMs;
+    const isLater = event.time - extraLagMs > (this.#position.time ?? 0) + SLACK_MS;
+    if (this.#mayHaveGap && !replay.hasReachedBack && isLater) this.#tooOld();
     if (!this.#acceptsGap && this.#mayHaveForgotten(replay, event)) {
       const from = new Date(event.time).toISOString();
       const message = `after a change of server, events of ${this.#host} from ${from} on may be handled a second time`;
@@ -218,7 +215,7 @@ export class JetstreamTracker {
   #mayHaveForgotten({ isOwn }: Replay, event: JetstreamEvent): boolean {
     const { since, lagMs } = this.#recent;
     if (!this.#position.count) return false;
-    if (!isOwn) return event.time - Math.max(0, (lagOf(event) ?? 0) - lagMs - SLACK_MS) < since;
+    if (!isOwn) return event.time - Math.max(0, (lagOf(event) ?? 0) - lagMs) - SLACK_MS < since;
     const isRestart = this.#position === this.#context.position;
     return isRestart && event.time <= this.#overlapUntil && since > event.time - MIN_OVERLAP_MS;
   }
@@ -230,6 +227,7 @@ export class JetstreamTracker {
     const from = isTime(cursor) && time < this.#liveAt ? time - OVERTAKE_MS : undefined;
     const overlapUntil = time <= this.#overlapUntil ? this.#overlapUntil : undefined;
     const mayOverlap = this.#hasSeveralServers || overlapUntil !== undefined;
+    const startTime = (time - this.#startTime < 24 * HOUR_MS && this.#startTime) || undefined;
     const { marker } = this;
     const listSince = this.#recent.snapshot();
 
@@ -238,7 +236,14 @@ export class JetstreamTracker {
       const more = mayOverlap ? listSince(time - MAX_OVERLAP_MS - SKEW_MS, FOR_OVERLAP.saved) : least;
       // Events that do not span an overlap are not worth writing with each commit.
       const { events, since } = more.since < Math.min(least.since, time - SKEW_MS) ? more : least;
-      return { since, events: events(), from: from && Math.max(from, since), overlapUntil, marker };
+      return {
+        since,
+        events: events(),
+        from: from && Math.max(from, since),
+        overlapUntil,
+        startTime,
+        marker,
+      };
     }
     return { sequence, cursor, count, time, recent: { toJSON } };
   }

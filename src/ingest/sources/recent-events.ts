@@ -14,6 +14,7 @@ export interface Fingerprint {
 /** Some of the last events. No event that was read at `since` or later is missing from them. */
 export interface EventList {
   readonly since: number;
+  readonly length: number;
   /** The text that `RecentEvents` is made from. */
   events(): string;
 }
@@ -143,6 +144,7 @@ export class RecentEvents {
       while (start > Math.max(0, end - count) && entries[start]!.latestBefore >= since) start--;
       return {
         since: entries[start]!.latestBefore + 1,
+        length: end - start,
         events: () => entries.slice(start, end).map(format).join(' '),
       };
     };

@@ -215,7 +215,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     if (!(cause instanceof Reconnect || (cause instanceof ServerError && stream.recover?.(cause)))) {
       const isRefusal = cause instanceof ServerError && REFUSALS.has(cause.status ?? cause.error);
       if (isRefusal && !monitor.wasAccepted && this.#refusers.add(url).size === stream.urls.length) {
-        throw new IngestError('Refused', this.#health.describe(cause, url, hasOpened), { cause });
+        throw new IngestError('Refused', this.#health.describe(cause, url), { cause });
       }
       this.#health.failed(cause, url, hasOpened);
       // One more try on a server that has been working, since a change of server can mean a replay.

@@ -6,8 +6,11 @@ import type { Stream } from './stream.ts';
 const BUSY_EVENTS = 1000;
 const BUSY_STALLS = 5;
 
+const CANNOT_CONNECT = 'Check that the server is up, and that url is right';
+const KEEPS_BREAKING = 'Check the server, and any proxy in front of it: connections open, and then break';
+
 /** What to try, for the causes that an operator can do something about. */
-function adviceFor(cause: Error, stream: Stream<unknown>, url: URL, hasOpened: boolean): string | undefined {
+function adviceFor(cause: Error, stream: Stream<unknown>, url: URL): string | undefined {
   const status = cause instanceof ServerError ? cause.status : undefined;
   const text = `${(cause as { code?: string }).code} ${cause.message}`;
   if (status === 401 || status === 403) return 'Check the password or the headers';
@@ -19,7 +22,7 @@ function adviceFor(cause: Error, stream: Stream<unknown>, url: URL, hasOpened: b
   }
   if (/messageBytes/.test(text)) return 'The stream goes no further until you raise messageBytes';
   if (/EPROTO|wrong version number/i.test(text)) return 'If the server has no TLS, begin url with ws://';
-  return hasOpened ? undefined : 'Check that the server is up, and that url is right';
+  return undefined;
 }
 
 /** Judges from a stream's connections whether it works, and tells the monitor. */
@@ -58,29 +61,29 @@ export class StreamHealth {
     if (lagMs < this.#stallMs && this.#liveEvents++ === 0) this.#liveSince = performance.now();
   }
 
-  describe(cause: Error, url: URL, hasOpened: boolean): string {
+  describe(cause: Error, url: URL, otherAdvice: string = CANNOT_CONNECT): string {
     const reason = `${url.host}: ${messageOf(cause).trim().replace(/\.$/, '')}`;
-    const advice = adviceFor(cause, this.#stream, url, hasOpened);
+    const advice = adviceFor(cause, this.#stream, url) ?? otherAdvice;
     return advice ? `${reason}. ${advice}` : reason;
   }
 
   /** One connection that breaks is routine. A second in a row, or one that does not open, is an outage. */
   failed(cause: Error, url: URL, hasOpened: boolean): void {
-    const error = new IngestError('ConnectionLost', this.describe(cause, url, hasOpened), { cause });
-    if (!hasOpened || ++this.#breaks >= 2) this.#monitor.fail('stream', error.message);
-    this.#monitor.report(error);
+    const isOutage = !hasOpened || ++this.#breaks >= 2;
+    const message = this.describe(cause, url, !hasOpened ? CANNOT_CONNECT : isOutage ? KEEPS_BREAKING : '');
+    if (isOutage) this.#monitor.fail('stream', message);
+    this.#monitor.report(new IngestError('ConnectionLost', message, { cause }));
   }
 
   stalled(url: URL, isFirst: boolean, isAlive: boolean): void {
+    const message = `${url.host} has sent nothing for ${this.#stallMs / 1000} s, so reconnecting`;
+    if (isFirst) this.#monitor.report(new IngestError('Stalled', message));
     if (this.#stream.isEventOwed || this.#wasBusy) this.overdue(url);
     if (!isAlive && ++this.#breaks >= 2) this.#fail(url, 'does not answer');
     // The first stall may be only the connection's, so a busy stream is overdue at its second.
     const liveMs = performance.now() - this.#liveSince;
     this.#wasBusy ||= this.#liveEvents >= BUSY_EVENTS && liveMs > BUSY_STALLS * this.#stallMs;
     this.#liveEvents = 0;
-
-    const message = `${url.host} has sent nothing for ${this.#stallMs / 1000} s, so reconnecting`;
-    if (isFirst) this.#monitor.report(new IngestError('Stalled', message));
   }
 
   overdue(url: URL): void {
@@ -89,6 +92,8 @@ export class StreamHealth {
   }
 
   #fail({ host }: URL, reason: string): void {
-    this.#monitor.fail('stream', `${host} ${reason}. Check the server, or set url to another`);
+    const problem = `${host} ${reason}. Check the server, or set url to another`;
+    this.#monitor.fail('stream', problem);
+    this.#monitor.report(new IngestError('Stalled', problem));
   }
 }

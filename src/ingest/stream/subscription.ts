@@ -49,8 +49,7 @@ export interface SubscriptionSpec<TEvent> extends Servers {
   readonly startAt: number | string | undefined;
   /** Left out for a subscription that takes no cursor. */
   readonly cursorOf: ((message: Message) => unknown) | undefined;
-  /** A firehose's messages never share a cursor, and one that is too large costs only its records. */
-  readonly isFirehose?: boolean;
+  readonly skipsLargeRecords?: boolean;
   eventsOf(message: Message, isTooLarge: boolean): TEvent[];
 }
 
@@ -59,6 +58,9 @@ const SMALL_GAP = 100;
 const SHORT_GAP_MS = 5000;
 /** A relay can repeat the last events of a replay as it switches to live ones. */
 const MAX_REMEMBERED = 10_000;
+
+/** Its messages never share a cursor, so a second one with the same cursor is a repeat. */
+export const SUBSCRIBE_REPOS = 'com.atproto.sync.subscribeRepos';
 
 /** What to ask for in place of a lost cursor: all that there is, or failing that, what comes from now on. */
 function oldest(lost: Position['cursor']): 0 | undefined {
@@ -98,7 +100,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     this.urls = spec.urls;
     this.protocols = spec.protocols;
     this.canResume = spec.cursorOf !== undefined;
-    this.skipsLargeRecords = !!spec.isFirehose;
+    this.skipsLargeRecords = !!spec.skipsLargeRecords;
     this.#spec = spec;
     this.#context = context;
     this.#url = spec.urls[0]!;
@@ -142,7 +144,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
   }
 
   read(frame: Frame, isTooLarge: boolean): Delivery<TEvent> | undefined {
-    const { nsid, sequence, cursorOf, eventsOf, isFirehose } = this.#spec;
+    const { nsid, sequence, cursorOf, eventsOf } = this.#spec;
     const message = decodeFrame(frame, nsid);
     if (message === undefined) return undefined;
     if (this.#repeats !== undefined && isOutdatedCursorNotice(message)) this.#tooOld();
@@ -163,7 +165,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
 
     const isBehind = typeof cursor === 'number' && cursor < Number(this.#cursor);
     const isRemembered = this.#remember(cursor);
-    if (isRemembered && (isBehind || isFirehose)) return undefined;
+    if (isRemembered && (isBehind || nsid === SUBSCRIBE_REPOS)) return undefined;
     const events = eventsOf(message, isTooLarge);
     // An event that comes out of order is handled, but the cursor does not go back to it.
     if (isBehind) return { events, time };
