@@ -234,8 +234,9 @@ export class JetstreamTracker {
     function toJSON(): SavedRecent {
       const least = listSince(from ?? Infinity, FOR_OVERTAKING.saved);
       const more = mayOverlap ? listSince(time - MAX_OVERLAP_MS - SKEW_MS, FOR_OVERLAP.saved) : least;
-      // Events that do not span an overlap are not worth writing with each commit.
-      const { events, since } = more.since < Math.min(least.since, time - SKEW_MS) ? more : least;
+      // A full list that does not span an overlap is not worth writing with each commit.
+      const isUseful = more.length < FOR_OVERLAP.saved || more.since < time - SKEW_MS;
+      const { events, since } = isUseful && more.length > least.length ? more : least;
       return {
         since,
         events: events(),
