@@ -1,9 +1,10 @@
-import { execFileSync, spawn, spawnSync } from 'node:child_process';
+import { execFile, execFileSync, spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { chownSync, existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { promisify } from 'node:util';
 
 import pg from 'pg';
 import { afterAll, onTestFinished } from 'vitest';
@@ -16,7 +17,8 @@ const DEBIAN = '/usr/lib/postgresql';
 const isDebian = existsSync(DEBIAN) && spawnSync('pg_lsclusters').error === undefined;
 const folder = isDebian ? join(DEBIAN, readdirSync(DEBIAN).toSorted().at(-1), 'bin') : '';
 const program = (name) => join(folder, name);
-const needsPostgres = needsProgram(program('initdb'), 'Postgres');
+const run = promisify(execFile);
+export const needsPostgres = needsProgram(program('initdb'), 'Postgres');
 
 /** Postgres refuses to run as root. */
 function account() {
@@ -26,18 +28,18 @@ function account() {
 }
 
 /** `initdb` takes seconds, so its result is kept for each version of Postgres, and copied from then on. */
-function initialize(data, options) {
+async function initialize(data, options) {
   const version = execFileSync(program('initdb'), ['--version'], { encoding: 'utf8' });
   const template = join(root, '.scratch', version.replace(/\W+/g, '-'));
-  const copy = (from, to) => execFileSync('cp', ['-Rp', `${from}/.`, to]);
-  if (existsSync(template)) return void copy(template, data);
+  const copy = (from, to) => run('cp', ['-Rp', `${from}/.`, to]);
+  if (existsSync(template)) return void (await copy(template, data));
 
   if (options.uid) chownSync(data, options.uid, options.gid);
   const args = ['-D', data, '-U', 'test', '-A', 'trust', '-E', 'UTF8', '--no-sync'];
-  execFileSync(program('initdb'), args, options);
+  await run(program('initdb'), args, options);
   mkdirSync(dirname(template), { recursive: true });
   const draft = mkdtempSync(`${template}draft-`);
-  copy(data, draft);
+  await copy(data, draft);
   try {
     renameSync(draft, template);
   } catch {
@@ -46,10 +48,10 @@ function initialize(data, options) {
   }
 }
 
-async function startCluster() {
+export async function startCluster() {
   const data = mkdtempSync(join(tmpdir(), 'xrpc-postgres-'));
   const options = { ...account(), cwd: data, stdio: 'ignore' };
-  initialize(data, options);
+  await initialize(data, options);
 
   const port = await freePort();
   const urlOf = (database) => `postgres://test@127.0.0.1:${port}/${database}`;

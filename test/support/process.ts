@@ -63,7 +63,7 @@ export async function startServer(command, args, port, { env = {}, cwd = root } 
     await stop();
     throw new Error(`${error.message}:\n${output}`);
   });
-  return { port, url: `http://127.0.0.1:${port}`, pid: child.pid, stop, output: () => output };
+  return { port, url: `http://127.0.0.1:${port}`, pid: child.pid, stop, exited, output: () => output };
 }
 
 /** Starts a TypeScript server on this version of Node. */
