@@ -33,7 +33,7 @@ export default defineConfig({
           ...common,
           name: 'shared',
           include: ['test/**/*.test.ts'],
-          exclude: ['test/{runtimes,hosts,network}/**', ...isolated, ...slow],
+          exclude: ['test/{runtimes,hosts,network,faults}/**', ...isolated, ...slow],
           // Starting a process and loading the packages takes longer than the tests of most files.
           isolate: false,
           typecheck: {
