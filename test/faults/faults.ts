@@ -79,6 +79,7 @@ const databaseFaults = {
       await untilProgress();
       await forEachTable((name) => `DELETE FROM ${name}; INSERT INTO ${name} SELECT * FROM old_${name}`);
     },
+    cause: /restore/,
   },
 };
 

@@ -9,7 +9,9 @@ for (const row of rows) {
       test(name, async (context) => {
         const reason = row.doesNotApply?.[name];
         context.skip(reason !== undefined, reason);
-        await checkWhatIsOwed(await row.setUp(context, fault), fault, context);
+        const looksQuiet = row.looksQuiet?.[name];
+        if (looksQuiet) await context.annotate(`Health is not checked during the fault: ${looksQuiet}`);
+        await checkWhatIsOwed(await row.setUp(context, fault), fault, { expect: context.expect, looksQuiet });
       });
     }
   });

@@ -5,7 +5,7 @@
  * 3. It recovers by itself.
  * 4. Health tells the truth.
  * 5. Reads outlive writes.
- * 6. The operator is told once, in words that name the server and the cause, and hold no secret.
+ * 6. The operator is told once, in words that name the server, the cause and what to do, and hold no secret.
  */
 import { setTimeout as sleep } from 'node:timers/promises';
 
@@ -20,15 +20,17 @@ const PATIENCE_MS = Number(process.env.PATIENCE_SECONDS ?? 60) * 1000;
 const OUTAGE_POLLS = 10;
 
 const CRASH = /^.*\buncaught\b.*$/im;
-const IS_OVER = /again|recovered|is back/i;
+const ADVICE = /\b(Check|Set|Try|Raise) /;
+const IS_OVER = /works again/;
 
 const linesOf = (output) => output.split('\n').filter((line) => line.includes('xrpc-router:'));
 const repeatsIn = (lines) => lines.filter((line, index) => lines.indexOf(line) < index);
 
-/** Takes a cell through a fault, and checks the six points. */
-export async function checkWhatIsOwed(setUp, fault, { expect }) {
+/** Takes a cell through a fault, and checks the six points. An outage that `looksQuiet` need not fail the health check. */
+export async function checkWhatIsOwed(setUp, fault, { expect, looksQuiet }) {
   const { product, author, names } = setUp;
   const cell = { ...setUp, expect, until, untilProgress };
+  const isNoticed = fault.end && !looksQuiet;
   const namesServer = (text) => names.some((name) => text.includes(name));
   const toldSince = (mark) => linesOf(product.output().slice(mark));
   const tellsCause = (line) => namesServer(line) && fault.cause.test(line);
@@ -69,6 +71,7 @@ export async function checkWhatIsOwed(setUp, fault, { expect }) {
       namesServer((await product.health()).problem ?? ''),
     );
     await until(`6. a line names the server and ${fault.cause}`, () => toldSince(mark).some(tellsCause));
+    await until('6. a line says what to do', () => toldSince(mark).some((line) => ADVICE.test(line)));
     expect(repeatsIn(toldSince(mark)), '6. no line is repeated').toEqual([]);
     if (!(cell.readsThroughLinks && fault.cutsLinks)) {
       expect(await product.counts(), '5. queries are answered').toBeDefined();
@@ -95,14 +98,15 @@ export async function checkWhatIsOwed(setUp, fault, { expect }) {
     const began = fault.isAtStart ? 0 : product.output().length;
     if (!fault.isAtStart) await fault.begin(cell);
 
-    if (fault.end) await watchOutage(began);
+    if (isNoticed) await watchOutage(began);
+    else if (fault.end) await until('6. the operator is told', () => toldSince(began).some(tellsCause));
     const ended = product.output().length;
     await fault.end?.(cell);
 
     await untilProgress();
     await until('4. health passes again', async () => (await product.health()).status === 200);
     if (fault.cause) await until('6. the operator is told', () => toldSince(began).some(tellsCause));
-    if (fault.end) {
+    if (isNoticed) {
       await until('6. the end is told', () => toldSince(ended).some((line) => IS_OVER.test(line)));
     }
     await checkTable();

@@ -1,5 +1,6 @@
 /**
- * The matrix's rows. A row has its `faults`, the reason for each that `doesNotApply`, and `setUp`, which gives a cell:
+ * The matrix's rows. A row has its `faults`, and gives the reason for each that `doesNotApply`, or that `looksQuiet` to
+ * the product. Its `setUp` gives a cell:
  * - `product`, not yet started, and the `author` whose posts it must store.
  * - `links` and `servers`, or a `database`: what the faults act on.
  * - `names`, by one of which the product must call the server, and `mostTimes(id)` that a post may be applied.
@@ -38,6 +39,11 @@ const doesNotApplyOn = {
   workerd: { 'name not found': "workerd's fetch resolves names natively, and takes no lookup" },
 };
 
+const withoutPings = {
+  'stops halfway through a message':
+    'workerd cannot ping, and only Jetstream owes an event on each connection',
+};
+
 /** Even where the injected lookup is passed over, `localhost` needs no DNS query. */
 const hostOf = (link, fault) => `${fault.needsName ? 'localhost' : '127.0.0.1'}:${link.port}`;
 
@@ -71,6 +77,7 @@ const streamRow = (name, runtime) => ({
   runtime,
   faults: { ...networkFaults, ...(runtime === 'node' && processFaults) },
   doesNotApply: doesNotApplyOn[runtime],
+  looksQuiet: runtime === 'workerd' && streams[name].source !== 'jetstream' ? withoutPings : undefined,
   setUp: (context, fault) => setUpStream(context, fault, { runtime, stream: streams[name] }),
 });
 
@@ -96,7 +103,7 @@ const postgresRow = (name, { transactions, commit }) => ({
       commit,
       links: [link],
       servers: [database],
-      names: ['Postgres', host],
+      names: [host],
       readsThroughLinks: true,
     };
   },
