@@ -28,11 +28,9 @@ export async function startLink(context, { port: serverPort, handshakeEnd }) {
     /** TCP sends dropped packets again, so what is held arrives in order once the link is mended. */
     const carry = (deliver) => (mode === 'drop packets' ? connection.held.push(deliver) : deliver());
 
-    function sendLast(bytes, { thenReset }) {
+    function sendLast(bytes, then?) {
       isMute = true;
-      client.write(bytes);
-      // A reset discards what the client has not read yet.
-      if (thenReset) setTimeout(connection.reset, 50);
+      client.write(bytes, then);
     }
 
     function fromClient(chunk) {
@@ -44,12 +42,12 @@ export async function startLink(context, { port: serverPort, handshakeEnd }) {
     function fromServer(chunk) {
       if (isMute) return;
       if (onAnswer) return (connection.reset(), onAnswer());
-      if (isOpen) return mode === 'halfway' ? sendLast(startOf(chunk), {}) : client.write(chunk);
-      if (mode === 'reset during') return sendLast(startOf(chunk), { thenReset: true });
+      if (isOpen) return mode === 'halfway' ? sendLast(startOf(chunk)) : client.write(chunk);
+      if (mode === 'reset during') return sendLast(startOf(chunk), connection.reset);
 
       isOpen = chunk.includes(handshakeEnd);
       const end = isOpen ? chunk.indexOf(handshakeEnd) + handshakeEnd.length : chunk.length;
-      if (isOpen && mode === 'reset after') return sendLast(chunk.subarray(0, end), { thenReset: true });
+      if (isOpen && mode === 'reset after') return sendLast(chunk.subarray(0, end), connection.reset);
       client.write(chunk.subarray(0, end));
       if (end < chunk.length) fromServer(chunk.subarray(end));
     }
