@@ -13,7 +13,8 @@ export const TIMEOUT_SECONDS = 2;
 
 const REFUSED = /refused|unable to connect|connection lost/i;
 const BROKEN = /reset|broke|closed|hang up|terminated|connection lost|EPIPE/i;
-const SILENT = /timed out|timeout|no answer|nothing|silent|in time/i;
+const SILENT = /no answer|not answer|sent nothing|sends none/i;
+const SILENT_OR_LATE = new RegExp(`${SILENT.source}|timed out|in time`, 'i');
 
 /** Of several servers only the last comes back, so the product has to change servers. */
 const mend = ({ links }) => links.at(-1).mend();
@@ -44,8 +45,8 @@ export const networkFaults = {
   'reset before the handshake': onLinks('reset before', BROKEN),
   'reset during the handshake': onLinks('reset during', BROKEN),
   'reset after the handshake': onLinks('reset after', BROKEN),
-  'accepts and says nothing': onLinks('mute', SILENT),
-  'drops packets, then recovers': onLinks('drop packets', SILENT, { keepsConnections: true }),
+  'accepts and says nothing': onLinks('mute', SILENT_OR_LATE),
+  'drops packets, then recovers': onLinks('drop packets', SILENT_OR_LATE, { keepsConnections: true }),
   'stops halfway through a message': onLinks('halfway', SILENT, { keepsConnections: true }),
   restarts: {
     cutsLinks: true,

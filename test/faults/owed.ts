@@ -41,7 +41,9 @@ export async function checkWhatIsOwed(setUp, fault, { expect, looksQuiet }) {
   }
 
   async function until(what, isReached, { mayExit = false } = {}) {
-    for (const deadline = performance.now() + PATIENCE_MS; !(await isReached()); await sleep(POLL_MS)) {
+    for (const deadline = performance.now() + PATIENCE_MS; ; await sleep(POLL_MS)) {
+      const result = await isReached();
+      if (result) return result;
       if (!mayExit) checkAlive();
       if (performance.now() > deadline) throw new Error(`${what}: this did not happen`);
     }
@@ -57,22 +59,25 @@ export async function checkWhatIsOwed(setUp, fault, { expect, looksQuiet }) {
   }
 
   async function watchOutage(mark) {
-    let last;
-    await until('4. health fails', async () => (last = await product.health()).status === 503);
+    // On a busy machine health can also fail, and pass again, for a timeout that the fault did not cause.
+    const untilUnhealthy = () =>
+      until(`4. health names the server and ${fault.cause}`, async () => {
+        const health = await product.health();
+        return health.status === 503 && tellsCause(health.problem) && health;
+      });
+    let { handled } = await untilUnhealthy();
     for (let polls = 0; polls < OUTAGE_POLLS; polls++) {
       await sleep(POLL_MS);
       const health = await product.health();
       // What was under way when the fault began may still arrive.
-      if (health.handled > last.handled) {
-        await until('4. health fails', async () => (last = await product.health()).status === 503);
-      } else expect(health.status, '4. health fails for as long as the outage lasts').toBe(503);
+      if (health.handled > handled) ({ handled } = await untilUnhealthy());
+      else expect(health.status, '4. health fails for as long as the outage lasts').toBe(503);
     }
-    await until('4. health names the server', async () =>
-      namesServer((await product.health()).problem ?? ''),
-    );
     await until(`6. a line names the server and ${fault.cause}`, () => toldSince(mark).some(tellsCause));
     await until('6. a line says what to do', () => toldSince(mark).some((line) => ADVICE.test(line)));
-    expect(repeatsIn(toldSince(mark)), '6. no line is repeated').toEqual([]);
+    const lines = toldSince(mark);
+    const inThisOutage = lines.slice(lines.findLastIndex((line) => IS_OVER.test(line)) + 1);
+    expect(repeatsIn(inThisOutage), '6. no line is repeated').toEqual([]);
     if (!(cell.readsThroughLinks && fault.cutsLinks)) {
       expect(await product.counts(), '5. queries are answered').toBeDefined();
     }
