@@ -1,4 +1,3 @@
-import { MINUTE } from './history.ts';
 import { rowsOf } from './rows.ts';
 
 /** What the servers of a run share: the history, a clock, and a list of the rows that they have made unobtainable. */
@@ -14,7 +13,7 @@ export class Network {
 
   constructor({ history, setup }) {
     this.events = history.events;
-    this.startMs = Date.now() - history.now - MINUTE;
+    this.startMs = Date.now() - history.now - setup.ageMs;
     this.#setup = setup;
   }
 

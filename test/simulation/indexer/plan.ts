@@ -46,6 +46,8 @@ function chooseSetup({ between, chance, pick }, database) {
     wantsAccounts: chance(0.7),
     whenFailed: pick(['stop', 'skip']),
     whenCursorLost: pick(['stop', 'continue']),
+    /** How long before the run the history ends. */
+    ageMs: pick([MINUTE, 20 * MINUTE]),
     stallSeconds: start === 'now' ? 0.3 : pick([0.03, 0.3, 60, 60]),
     clockErrorMs: chance(0.25) ? pick([-HOUR, -2 * MINUTE, 2 * MINUTE, 24 * 365 * HOUR]) : 0,
   };

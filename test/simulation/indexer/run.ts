@@ -1,4 +1,3 @@
-import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { seededRandom } from '../random.ts';
@@ -44,9 +43,8 @@ function stepsFor({ setup, network, servers, database, app, waitFor }) {
         await sleep(20 * 2 ** index);
       }
     },
-    /** Ends early if the indexer hangs up, so that the next event comes between two connections. */
-    stayQuiet: (ms) =>
-      Promise.race([sleep(ms), ...connections().map(({ ws }) => once(ws, 'close').catch(() => {}))]),
+    /** Ends early if the indexer reconnects, so that the next event comes between two connections. */
+    stayQuiet: (ms) => Promise.race([sleep(ms), ...servers.map((server) => server.nextHandshake())]),
 
     takeDown(which, how) {
       const current = servers.find((server) => server.connections.size > 0) ?? servers[0];

@@ -1,6 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 
 import { WebSocketServer } from 'ws';
 
@@ -15,6 +16,7 @@ export async function startListener(accept, defer) {
   const connections = new Set();
   const cut = countdown();
   let outage;
+  let onHandshake = () => {};
 
   const answer = (request) =>
     outage ? { status: 503, error: 'ServiceUnavailable' } : accept(new URL(request.url, 'http://localhost'));
@@ -42,8 +44,11 @@ export async function startListener(accept, defer) {
   const http = createServer((request, response) => {
     const { status = 426, error } = answer(request);
     response.writeHead(status, { connection: 'close' }).end(JSON.stringify({ error }));
-  }).on('upgrade', (request, socket, head) => {
+  }).on('upgrade', async (request, socket, head) => {
     socket.on('error', () => {});
+    // A step that waits for this handshake gets to act before the answer.
+    onHandshake();
+    await nextTurn();
     if (outage && outage !== 'unavailable') return void socket.resetAndDestroy();
     const result = answer(request);
     if (!result.status) return sockets.handleUpgrade(request, socket, head, (ws) => result(open(ws, socket)));
@@ -69,6 +74,7 @@ export async function startListener(accept, defer) {
     url: `ws://127.0.0.1:${port}`,
     connections,
     drop,
+    nextHandshake: () => new Promise((resolve) => (onHandshake = resolve)),
     cutAfterMessages: (count) => cut.set(count, true),
     /** The open connections stay open, but nothing more is sent or read on them, pings included. */
     freeze() {
