@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 
 const { SIMULATION_SEED, SIMULATION_SEEDS } = process.env;
-const PATIENCE_MS = 60_000;
+/** Several times the longest wait between two attempts to connect. */
+const PATIENCE_MS = 120_000;
 
 /** `SIMULATION_SEED` is the first seed and `SIMULATION_SEEDS` how many. The first alone replays that one seed. */
 function chooseSeeds(usualCount) {

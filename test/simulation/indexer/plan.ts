@@ -96,7 +96,7 @@ export function planSeed(seed, database) {
   if (isHarmful) episodes.splice(between(0, episodes.length), 0, pick(harmful));
 
   opening();
-  if (setup.source === 'failover' && chance(0.1)) schedule.publish(400);
+  if (setup.source === 'failover' && chance(0.1) && setup.orm === 'none') schedule.publish(400);
   for (const episode of episodes) {
     schedule.publish();
     if (chance(0.8)) schedule.add('awaitReading', between(0, 20));

@@ -1,7 +1,8 @@
 import { accountFields, recordBlock, revOf, splitOps } from '../records.ts';
 import { startListener } from './listener.ts';
 
-const RETRY_MS = 150;
+/** Far shorter than Tap's own, so it doubles for each event: otherwise a slow machine would drown in repeats. */
+const FIRST_RETRY_MS = 200;
 
 function messageOf(event, startMs) {
   const { id, did, status, ops: [op] = [] } = event;
@@ -24,7 +25,7 @@ export async function startTap(_options, { network, defer }) {
   let outbox = network.events
     .filter(({ kind }) => kind !== 'identity')
     .flatMap(splitOps)
-    .map((event, index) => ({ ...event, id: index + 1, sentAt: 0 }));
+    .map((event, index) => ({ ...event, id: index + 1, dueAt: 0, tries: 0 }));
 
   function flush() {
     const connection = [...listener.connections].at(-1);
@@ -34,8 +35,8 @@ export async function startTap(_options, { network, defer }) {
     for (const event of outbox) {
       if (event.at > network.now || busy.has(event.did)) continue;
       busy.add(event.did);
-      if (Date.now() - event.sentAt < RETRY_MS) continue;
-      event.sentAt = Date.now();
+      if (Date.now() < event.dueAt) continue;
+      event.dueAt = Date.now() + FIRST_RETRY_MS * 2 ** event.tries++;
       connection.send(JSON.stringify(messageOf(event, network.startMs)));
     }
   }
