@@ -70,7 +70,7 @@ export async function startJetstream(options, { network, random, defer }) {
       : {
           did,
           seq: number,
-          time: new Date(network.startMs + at).toISOString(),
+          time: new Date(network.startMs + at + entry.clockErrorMs).toISOString(),
           ...(kind === 'account' && accountFields(entry)),
         };
     const micros = microsOf(entry);
