@@ -31,6 +31,8 @@ export function episodesFor(setup, { random, history, add, publish, settle, tric
       add('awaitReading', 0);
       add('startClock');
       if (chance(0.5)) add('stayQuiet', 2 * stallMs);
+      // There is no cursor yet, and a pong that is late on a busy machine looks like a broken connection.
+      if (source === 'repos') add('excuse', trickle(), 'CursorLost');
       settle();
     } else if (chance(0.2)) {
       whileDown('all', publish);

@@ -86,7 +86,9 @@ export function planSeed(seed, database) {
     /** Posts until one arrives. A server that finds the cursor to be in the future sends only live events. */
     trickle() {
       const next = () => [history.addMarker().number, (history.now += longestDelayMs)];
-      steps.push(['trickle', ...Array.from({ length: 12 }, next)], ['advanceTo', history.now]);
+      const posts = Array.from({ length: 12 }, next);
+      steps.push(['trickle', ...posts], ['advanceTo', history.now]);
+      return posts.map(([number]) => number);
     },
   };
 
@@ -109,5 +111,6 @@ export function planSeed(seed, database) {
 
   const eventCount = history.events.filter(({ at }) => at > 0).flatMap(({ ops }) => ops ?? [1]).length;
   const mayReplay = isHarmful || (setup.source === 'failover' && eventCount > REMEMBERED_EVENTS);
-  return { seed, setup, history, steps, mayLoseCursor: isHarmful, mayReplay };
+  const mayLoseCursor = isHarmful || (setup.source === 'repos' && setup.start === 'now');
+  return { seed, setup, history, steps, mayLoseCursor, mayReplay };
 }

@@ -23,13 +23,16 @@ function stepsFor({ setup, network, servers, database, app, waitFor }) {
     return numbers.some((number) => rows.includes(rowsOf(network.events[number], setup)[0]));
   };
 
+  async function advanceTo(time) {
+    while (network.startMs + time >= Date.now()) await sleep(1);
+    network.advanceTo(time);
+  }
+
   return {
     sleep,
     startClock: () => (network.startMs = Date.now()),
-    async advanceTo(time) {
-      while (network.startMs + time >= Date.now()) await sleep(1);
-      network.advanceTo(time);
-    },
+    advanceTo,
+    excuse: (numbers, code) => numbers.forEach((number) => network.excuse(network.events[number], code)),
     /** Waits until a server has sent all it has, and then `ms` more, in which the indexer may or may not finish. */
     async awaitReading(ms) {
       await waitFor('a connection', () => connections().some(({ isIdle }) => isIdle));
@@ -39,7 +42,7 @@ function stepsFor({ setup, network, servers, database, app, waitFor }) {
     async trickle(...posts) {
       for (const [index, [, time]] of posts.entries()) {
         if (app.failure || (await hasAny(posts.map(([number]) => number)))) return;
-        network.advanceTo(time);
+        await advanceTo(time);
         await sleep(20 * 2 ** index);
       }
     },
@@ -107,7 +110,7 @@ export async function runPlan(plan, openDatabase, defer) {
     async () => app.failure || !(await verdict()).problems.some((text) => text.startsWith('lost')),
   );
   // With a shorter wait for a stall, the end of the history looks like a server that has fallen silent.
-  if (setup.stallSeconds >= 60) await waitFor('good health', () => app.status().isHealthy !== false);
+  if (setup.stallSeconds >= 60) await waitFor('good health', () => app.status().isHealthy);
   await app.stop();
 
   const { problems, outcome } = await verdict();
