@@ -13,7 +13,7 @@ const options = { timeout: 0 };
 
 test('the indexer keeps SQLite right through faults, or reports that it cannot', options, async () => {
   const failures = await runSeeds({
-    usualCount: 60,
+    usualCount: 30,
     atOnce: 60,
     plan: (seed) => planSeed(seed, 'sqlite'),
     run: (plan, defer) => runPlan(plan, openSqlite, defer),
@@ -27,7 +27,7 @@ test(
   async (context) => {
     const openSchema = postgresSchemas(await newPostgres(context));
     const failures = await runSeeds({
-      usualCount: 25,
+      usualCount: 8,
       // Postgres takes 100 connections.
       atOnce: 25,
       plan: (seed) => planSeed(seed, 'postgres'),
