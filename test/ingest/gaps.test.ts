@@ -235,6 +235,7 @@ describe.for(['', '/subscribe'])('a Jetstream with the path "%s"', (path) => {
   test.for([
     ['an event 20 minutes newer', [commit(4), commit(5), commit(6), commit(7)], 20 * MINUTE],
     ['another event of the same second', [commit(4), commit(5), commit(6), commit(7)], 10],
+    ['an event that was read before', [commit(4), commit(5), commit(1), commit(7)], 10],
     ['an event that is not wanted', [commit(4), other, other, commit(7)], 20 * MINUTE],
   ])("that is rebuilt, so that the cursor's number is %s, has lost the cursor", async ([, log, laterMs]) => {
     const { server, cursor, source } = await readTo3();
@@ -243,7 +244,10 @@ describe.for(['', '/subscribe'])('a Jetstream with the path "%s"', (path) => {
     const stopped = indexPosts(source, { cursor });
     expect([(await stopped.ended).code, stopped.seen]).toEqual(['CursorLost', []]);
 
-    const keys = log.filter((event) => event !== other).map(({ body }) => Number(body.rkey));
+    const keys = log
+      .filter((event) => event !== other)
+      .map(({ body }) => Number(body.rkey))
+      .filter((key) => key > 3);
     expect((await readAll(source, cursor, keys, { whenCursorLost: 'continue' })).codes()).toEqual([
       'CursorLost',
     ]);

@@ -75,7 +75,7 @@ export class Replay {
     const { cursor } = this.#position;
     if (event.cursor < cursor) return event.time > time;
     if (event.cursor > cursor) return event.time < time || (event.time === time && this.#recent.has(event));
-    return this.#recent.isEmpty ? Math.abs(event.time - time) > SLACK_MS : !this.#recent.has(event);
+    return this.#recent.isEmpty ? Math.abs(event.time - time) > SLACK_MS : !this.#recent.isLast(event);
   }
 
   #byTime(event: JetstreamEvent): Verdict {

@@ -116,6 +116,11 @@ export class RecentEvents {
     return this.#some(subject, (entry) => entry.change === change);
   }
 
+  isLast({ subject, change }: Fingerprint): boolean {
+    const last = this.#entries.at(-1);
+    return last?.subject === subject && last.change === change;
+  }
+
   /** Whether a later change of the same subject has been read, or the deletion of the account. */
   isOutdated({ subject, origin }: Fingerprint, did: unknown): boolean {
     const isLater = (entry: Entry) => origin > 0 && entry.origin > origin;
