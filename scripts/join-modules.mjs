@@ -13,6 +13,32 @@ const commands = readdirSync('src/cli').filter((name) => existsSync(`src/cli/${n
 const entries = [...named, ...commands.map((name) => `dist/src/cli/${name}/index.js`)];
 const byRuntime = [imports['#platform'], imports['#limiter']].flatMap(Object.values);
 
+const NAMED = /^(import|export) \{([^}]*)\} from ['"](\.[^'"]*)['"];/gm;
+const namesIn = (list) => list.split(',').flatMap((item) => (item.trim() ? [item.trim().split(' as ')] : []));
+
+/** The file that defines what `file` exports as `name`, and the name that it has there. */
+function definitionOf(file, name) {
+  for (const [, kind, list, from] of readFileSync(file, 'utf8').matchAll(NAMED)) {
+    const found = kind === 'export' && namesIn(list).find((names) => names.at(-1) === name);
+    if (found) return definitionOf(resolve(dirname(file), from), found[0]);
+  }
+  return [file, name];
+}
+
+/** A folder is entered through its index. Left so, one name would bring the whole folder into the importer's chunk. */
+const skipIndexes = {
+  name: 'skip-indexes',
+  transform: (code, id) =>
+    code.replace(NAMED, (_, kind, list, from) =>
+      namesIn(list)
+        .map((names) => {
+          const [file, name] = definitionOf(resolve(dirname(id), from), names[0]);
+          return `${kind} { ${name} as ${names.at(-1)} } from ${JSON.stringify(file)};`;
+        })
+        .join('\n'),
+    ),
+};
+
 /** These files, and all that they import by a relative path. */
 function reachedFrom(graph, ...paths) {
   const reached = new Set(paths.map((path) => resolve(path)));
@@ -29,9 +55,11 @@ function reachedFrom(graph, ...paths) {
 const ROOT_CHUNKS = {
   // The files that differ by runtime import this one, and the next imports them.
   base: (graph) => reachedFrom(graph, ...byRuntime),
-  core: (graph) => reachedFrom(graph, 'dist/src/router/xrpc-handler.js'),
+  core: (graph) => reachedFrom(graph, 'dist/src/server/router/xrpc-handler.js'),
+  // The adapters behind `#websocket` import this one, and the next imports them.
+  sockets: (graph) => reachedFrom(graph, ...Object.values(imports['#websocket'])),
   // Apart, so that a Worker with a single handler leaves the sockets out.
-  router: (graph) => reachedFrom(graph, 'dist/src/router/router.js'),
+  router: (graph) => reachedFrom(graph, 'dist/src/server/router/router.js'),
 };
 
 function groupOf([name, find]) {
@@ -48,6 +76,7 @@ export async function joinModules() {
     preserveEntrySignatures: 'strict',
     treeshake: { moduleSideEffects: false },
     platform: 'neutral',
+    plugins: [skipIndexes],
   });
   const { output } = await bundle.generate({
     chunkFileNames: 'chunks/[name].js',

@@ -1,8 +1,8 @@
 // The same JSON in and out, with no routing, validation or CORS. The variant `checks` adds only what no server can
 // leave out, written for these two calls alone: decoding, the validators and one CORS header. It serves calls in
 // groups as the router does, so that it stays a ceiling.
-import { toJsonValue } from '../../src/http/json-value.ts';
-import { gather } from '../../src/runtime/gather.ts';
+import { toJsonValue } from '../../src/schema/json-value.ts';
+import { gather } from '../../src/server/runtime/gather.ts';
 import { loadFeed, saveRecord } from '../workloads.mjs';
 import { host, isNode, port, serveNatively, variant } from './host.mjs';
 import { checkInput, checkParams } from './validators.mjs';

@@ -30,7 +30,7 @@ async function byHand() {
 
 async function ours() {
   const { createLabeler } = await import('../../dist/src/labeler/index.js');
-  const { serve } = await import('../../dist/src/runtime/node/index.js');
+  const { serve } = await import('../../dist/src/server/adapters/node/index.js');
   const { db, start, pragma } = await openDatabase();
   const labeler = await createLabeler({ did: DID, key: KEY, db });
   await serve(labeler.router, { port: Number(PORT), host: '127.0.0.1' });

@@ -42,7 +42,7 @@ router
   .addSubscription(ComAtprotoLabelSubscribeLabels, { handler: ({ signal }) => log.subscribe({ signal }) });
 
 if (isNode) {
-  const { serve, toRequestListener } = await import('../../dist/src/runtime/node/index.js');
+  const { serve, toRequestListener } = await import('../../dist/src/server/adapters/node/index.js');
   if (variant !== 'listener') await serve(router, { port, host });
   else (await import('node:http')).createServer(toRequestListener(router)).listen(port, host);
 } else {

@@ -52,5 +52,6 @@ const router = new XRPCRouter({
     handler: ({ signal, context }) => context.log.subscribe({ signal }),
   });
 
-if (isNode) await (await import('../../dist/src/runtime/node/index.js')).serve(router, { port, host });
-else Bun.serve({ port, hostname: host, fetch: router.fetch, websocket: router.websocket });
+if (isNode) {
+  await (await import('../../dist/src/server/adapters/node/index.js')).serve(router, { port, host });
+} else Bun.serve({ port, hostname: host, fetch: router.fetch, websocket: router.websocket });

@@ -1,7 +1,7 @@
 import { InvalidRequestError, UpstreamFailureError, UpstreamTimeoutError, XRPCError } from 'xrpc-router';
 
-import { timerDelay } from '../../src/core/with-timeout.ts';
-import { brokenBody, tooLarge } from '../../src/http/body-faults.ts';
+import { timerDelay } from '../../src/base/index.ts';
+import { brokenBody, tooLarge } from '../../src/server/internal.ts';
 import { assertPassable, BODY_HEADERS, pick, REQUEST_HEADERS, RESPONSE_HEADERS } from './headers.ts';
 import { ACCEPT_ENCODING, toClientResponse } from './response.ts';
 import { watched, type Watcher } from './watched.ts';

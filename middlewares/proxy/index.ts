@@ -8,8 +8,7 @@ import {
 } from 'xrpc-router';
 import { createDidResolver, createServiceJwt } from 'xrpc-router/auth';
 
-import { nsidOfPath } from '../../src/core/route-table.ts';
-import { namesWebSocket } from '../../src/subscription/handshake.ts';
+import { namesWebSocket, nsidOfPath } from '../../src/server/internal.ts';
 import { createForwarder } from './forward.ts';
 import type { ProxyForwardOptions, ProxyOptions } from './options.ts';
 import { compileDefaults, findEndpoint, type Service, serviceOfHeader, serviceOfOption } from './services.ts';

@@ -1,9 +1,13 @@
 import { type FetchMiddleware, type LightCall, lightMiddleware, type RateLimits } from 'xrpc-router';
 
 // Shared with the `rateLimit` route option, so that both count and answer alike.
-import type { Call } from '../../src/core/call.ts';
-import { checkRateLimits, enforceRateLimits, withRateLimitHeaders } from '../../src/core/rate-limit.ts';
-import { isRefusal } from '../../src/errors/refusal.ts';
+import {
+  type Call,
+  checkRateLimits,
+  enforceRateLimits,
+  isRefusal,
+  withRateLimitHeaders,
+} from '../../src/server/internal.ts';
 
 export { trustProxy } from './trust-proxy.ts';
 export { workersLimiter } from './workers-limiter.ts';

@@ -1,6 +1,6 @@
 import { type AtprotoAudience, type Did, isDid, type Nsid } from '@atcute/lexicons/syntax';
 
-import { normalizeNsid } from '../core/route-table.ts';
+import { normalizeNsid } from '../server/internal.ts';
 import { badToken, type Jwt } from './jwt.ts';
 
 interface ClaimRules {

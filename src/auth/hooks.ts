@@ -1,9 +1,7 @@
 import { toBase64Pad } from '@atcute/multibase';
 
-import { headerOf } from '../core/context.ts';
-import type { AuthContext, AuthHook, WaitUntil } from '../core/hooks.ts';
-import { isReported } from '../errors/refusal.ts';
-import { AuthRequiredError, NotEnoughResourcesError } from '../errors/xrpc-error.ts';
+import { type AuthContext, type AuthHook, AuthRequiredError, NotEnoughResourcesError } from '../index.ts';
+import { headerOf, isReported, type WaitUntil } from '../server/internal.ts';
 import { withSignalOf } from './lazy-signal.ts';
 import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt } from './verifier.ts';
 

@@ -1,13 +1,17 @@
 export { adminAuth, optionalAuth, serviceAuth } from './hooks.ts';
 export { createServiceJwt, type CreateServiceJwtOptions } from './create-jwt.ts';
-export { type DidCache, kvDidCache, redisDidCache } from './did-cache.ts';
-export { createHandleResolver, type HandleResolver, type HandleResolverOptions } from './handle-resolver.ts';
 export {
   type CachingDidResolver,
   createDidResolver,
+  createHandleResolver,
+  type DidCache,
   type DidResolver,
   type DidResolverOptions,
-} from './did-resolver.ts';
+  type HandleResolver,
+  type HandleResolverOptions,
+  kvDidCache,
+  redisDidCache,
+} from '../identity/index.ts';
 export { memoryReplayStore, type MemoryReplayStoreOptions, type ReplayStore } from './replay-store.ts';
 export {
   ServiceJwtVerifier,

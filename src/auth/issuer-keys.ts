@@ -5,15 +5,12 @@ import type { Did } from '@atcute/lexicons';
 
 import { importKey } from '#signatures';
 
-import { reported } from '../errors/refusal.ts';
-import { explainLookup } from '../network/explain.ts';
-import { Lru } from '../network/lru.ts';
+import { Lru, oncePer } from '../base/index.ts';
+import { explainLookup, isOutage, MAX_KEY_LENGTH, unavailable } from '../identity/index.ts';
+import { reported } from '../server/internal.ts';
 import type { Claims } from './claims.ts';
 import { badToken, type Jwt } from './jwt.ts';
-import { MAX_KEY_LENGTH } from './key-length.ts';
 import { withSignalOf } from './lazy-signal.ts';
-import { oncePer } from './once-per.ts';
-import { isOutage, unavailable } from './outage.ts';
 import type { SignatureCheck } from './signatures/portable.ts';
 
 const MAX_ENTRIES = 10_000;

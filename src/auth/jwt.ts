@@ -1,6 +1,6 @@
 import { fromBase64Url } from '@atcute/multibase';
 
-import { AuthRequiredError } from '../errors/xrpc-error.ts';
+import { AuthRequiredError } from '../index.ts';
 
 export interface Jwt {
   readonly header: Record<string, unknown>;

@@ -1,5 +1,4 @@
-import { withBounds } from '../core/limits.ts';
-import { deadlineIn, TimedCalls } from '../storage/deadline.ts';
+import { deadlineIn, readNumbers, TimedCalls } from '../base/index.ts';
 import type { ReplayStore } from './replay-store.ts';
 
 export interface RedisReplayStoreOptions {
@@ -17,7 +16,7 @@ interface RedisClient {
 
 /** For several instances. `client` is an ioredis client, on a server that evicts no keys. */
 export function redisReplayStore(client: RedisClient, options: RedisReplayStoreOptions = {}): ReplayStore {
-  const { timeoutSeconds } = withBounds({ timeoutSeconds: 1 }, options);
+  const { timeoutSeconds } = readNumbers({ timeoutSeconds: 1 }, options);
   const calls = new TimedCalls(() => new Error(`Redis gave no answer in ${timeoutSeconds} s`));
 
   const claim = async (key: string, ttlSeconds: number): Promise<boolean> => {

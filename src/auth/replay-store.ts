@@ -1,6 +1,6 @@
 import type { Did } from '@atcute/lexicons';
 
-import { withBounds } from '../core/limits.ts';
+import { readNumbers } from '../base/index.ts';
 
 /** Remembers the tokens that have been used. */
 export interface ReplayStore {
@@ -15,7 +15,7 @@ export interface MemoryReplayStoreOptions {
 
 /** For one process. When it is full it refuses new tokens, since forgetting one would let it be replayed. */
 export function memoryReplayStore(options?: MemoryReplayStoreOptions): ReplayStore {
-  const { maxEntries } = withBounds({ maxEntries: 100_000 }, options);
+  const { maxEntries } = readNumbers({ maxEntries: 100_000 }, options);
   const used = new Set<string>();
   /** The same keys, by the second after which they may be forgotten. */
   const byExpiry = new Map<number, string[]>();

@@ -9,12 +9,9 @@ import {
   ScopePermissionsTransition,
 } from '@atproto/oauth-scopes';
 
-import { headerOf } from '../core/context.ts';
-import type { AuthContext, AuthHook } from '../core/hooks.ts';
-import { ForbiddenError } from '../errors/xrpc-error.ts';
-import { essenceOf } from '../http/media-type.ts';
-import { formatWWWAuthenticate } from '../http/www-authenticate.ts';
-import type { LexiconDocument } from '../lexicon/document.ts';
+import { type AuthContext, type AuthHook, ForbiddenError, formatWWWAuthenticate } from '../index.ts';
+import type { LexiconDocument } from '../schema/index.ts';
+import { essenceOf, headerOf } from '../server/internal.ts';
 
 /** Every permission that is named must be granted. */
 export interface Permissions {

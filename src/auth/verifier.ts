@@ -1,14 +1,13 @@
 import type { DidDocumentResolver } from '@atcute/identity-resolver';
 import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
 
-import { withBounds } from '../core/limits.ts';
-import { reported } from '../errors/refusal.ts';
-import { AuthRequiredError, NotEnoughResourcesError } from '../errors/xrpc-error.ts';
+import { oncePer, readNumbers } from '../base/index.ts';
+import { createDidResolver } from '../identity/index.ts';
+import { AuthRequiredError, NotEnoughResourcesError } from '../index.ts';
+import { reported } from '../server/internal.ts';
 import { checkClaims, checkExpiry, type Claims } from './claims.ts';
-import { createDidResolver } from './did-resolver.ts';
 import { IssuerKeys } from './issuer-keys.ts';
 import { badToken, parseJwt } from './jwt.ts';
-import { oncePer } from './once-per.ts';
 import type { ReplayStore } from './replay-store.ts';
 
 export interface ServiceJwtVerifierOptions {
@@ -83,7 +82,7 @@ export class ServiceJwtVerifier {
       throw new TypeError("acceptKeyIds must be a list, such as ['#atproto']");
     }
 
-    const { maxAge, clockLeeway } = withBounds({ maxAge: 300, clockLeeway: 5 }, options);
+    const { maxAge, clockLeeway } = readNumbers({ maxAge: 300, clockLeeway: 5 }, options);
     this.didDocResolver = options.resolver ?? createDidResolver();
     this.acceptAudiences = acceptAudiences;
     this.acceptKeyIds = acceptKeyIds;

@@ -1,7 +1,7 @@
 // Reads the keys and services of a DID document.
 import { type FoundPublicKey, getPublicKeyFromDidController } from '@atcute/crypto';
 
-import { MAX_KEY_LENGTH } from '../auth/key-length.ts';
+import { MAX_KEY_LENGTH } from '../identity/index.ts';
 
 export const LABELER_SERVICE_TYPE = 'AtprotoLabeler';
 

@@ -1,5 +1,9 @@
-import { createDidResolver, type DidResolver } from '../auth/did-resolver.ts';
-import { createHandleResolver, type HandleResolver } from '../auth/handle-resolver.ts';
+import {
+  createDidResolver,
+  createHandleResolver,
+  type DidResolver,
+  type HandleResolver,
+} from '../identity/index.ts';
 import { UsageError } from './command.ts';
 import { isHttp } from './urls.ts';
 

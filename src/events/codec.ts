@@ -1,10 +1,7 @@
 import { decode, encode, toBytes } from '@atcute/cbor';
 import type { ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { type OwnValues, typeOf } from '../core/schema.ts';
-import { compileValidator } from '../core/validate.ts';
-import { dataModelFault } from '../http/data-model.ts';
-import { toJsonValue } from '../http/json-value.ts';
+import { compileValidator, dataModelFault, type OwnValues, toJsonValue, typeOf } from '../schema/index.ts';
 import type { StoredEvent } from './store.ts';
 
 /** Checks messages on their way into a log, and knows which messages its lexicon has. */

@@ -1,9 +1,9 @@
 import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { withBounds } from '../core/limits.ts';
-import { type Lexicon, unwrapSchema } from '../core/schema.ts';
-import type { MessageOf } from '../router/handler-types.ts';
-import type { PostgresClient } from '../storage/postgres.ts';
+import { readNumbers } from '../base/index.ts';
+import { type Lexicon, unwrapSchema } from '../schema/index.ts';
+import type { MessageOf } from '../server/internal.ts';
+import type { PostgresClient } from '../storage/internal.ts';
 import { EventCodec } from './codec.ts';
 import { Follower } from './follower.ts';
 import { LiveTail } from './live-tail.ts';
@@ -49,9 +49,15 @@ export class EventLog<TSubscription extends XRPCSubscriptionMetadata> {
 
   constructor(subscription: Lexicon<TSubscription>, options: EventLogOptions = {}) {
     const schema = unwrapSchema(subscription);
-    const { eventBytes, timeoutSeconds } = withBounds({ eventBytes: 5_000_000, timeoutSeconds: 10 }, options);
+    const { eventBytes, timeoutSeconds } = readNumbers(
+      { eventBytes: 5_000_000, timeoutSeconds: 10 },
+      options,
+    );
     const store = options.store ?? memoryEventStore();
-    const retain = withBounds({ events: store.defaultEvents ?? Infinity, seconds: Infinity }, options.retain);
+    const retain = readNumbers(
+      { events: store.defaultEvents ?? Infinity, seconds: Infinity },
+      options.retain,
+    );
 
     const unknown = Object.keys(options.retain ?? {}).find((name) => !(name in retain));
     if (unknown !== undefined) throw new TypeError(`retain takes events and seconds, not ${unknown}`);

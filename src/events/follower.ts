@@ -1,4 +1,4 @@
-import { XRPCSubscriptionError } from '../subscription/error.ts';
+import { XRPCSubscriptionError } from '../index.ts';
 import type { LiveTail } from './live-tail.ts';
 import { type EventRange, PAGE, type StoredEvent } from './store.ts';
 import type { StoredLog } from './stored-log.ts';

@@ -1,7 +1,10 @@
-export type { DurableObjectSqlStorage } from '../storage/durable-object.ts';
-export type { PostgresClient, PostgresPool } from '../storage/postgres.ts';
-export type { RedisClient } from '../storage/redis.ts';
-export type { SqliteDatabase } from '../storage/sqlite.ts';
+export type {
+  DurableObjectSqlStorage,
+  PostgresClient,
+  PostgresPool,
+  RedisClient,
+  SqliteDatabase,
+} from '../storage/internal.ts';
 export { type AppendOptions, EventLog, type EventLogOptions, type LogEntry } from './event-log.ts';
 export { memoryEventStore, type MemoryEventStoreOptions } from './memory-store.ts';
 export { postgresEventStore, type PostgresEventStoreOptions } from './postgres-store.ts';

@@ -1,4 +1,4 @@
-import { sharedMessages } from '../subscription/frames.ts';
+import { sharedMessages } from '../server/internal.ts';
 import type { EventCodec } from './codec.ts';
 import type { StoredEvent } from './store.ts';
 import { Window } from './window.ts';

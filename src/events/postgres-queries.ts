@@ -1,4 +1,4 @@
-import type { Format } from '../storage/format.ts';
+import type { Format } from '../storage/internal.ts';
 
 export const CHANNEL = 'xrpc_events';
 

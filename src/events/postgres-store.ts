@@ -1,13 +1,13 @@
-import { asBuffer } from '../storage/buffer.ts';
-import { type Deadline, deadlineIn } from '../storage/deadline.ts';
-import { listenToPostgres } from '../storage/postgres-listener.ts';
+import { type Deadline, deadlineIn } from '../base/index.ts';
 import {
+  asBuffer,
+  listenToPostgres,
   type PostgresClient,
   PostgresDatabase,
   type PostgresPool,
   postgresTimeout,
   sqlStateOf,
-} from '../storage/postgres.ts';
+} from '../storage/internal.ts';
 import { APPEND, CHANNEL, CREATE_LOG, FORMAT, RANGE, READ, REMOVE } from './postgres-queries.ts';
 import {
   cutoffOf,

@@ -1,4 +1,4 @@
-import { XRPCSubscriptionError } from '../subscription/error.ts';
+import { XRPCSubscriptionError } from '../index.ts';
 import type { EventCodec } from './codec.ts';
 import type { Follower } from './follower.ts';
 import type { LiveTail } from './live-tail.ts';

@@ -1,5 +1,4 @@
-import { asBuffer } from '../storage/buffer.ts';
-import { listenToRedis, type RedisClient, runScript } from '../storage/redis.ts';
+import { asBuffer, listenToRedis, type RedisClient, runScript } from '../storage/internal.ts';
 import { APPEND, READ } from './redis-scripts.ts';
 import { cutoffOf, type EventStore, type Retention } from './store.ts';
 

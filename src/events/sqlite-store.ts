@@ -1,5 +1,10 @@
-import { durableObjectConnection, type DurableObjectSqlStorage } from '../storage/durable-object.ts';
-import { type SqliteConnection, sqliteConnection, type SqliteDatabase } from '../storage/sqlite.ts';
+import {
+  durableObjectConnection,
+  type DurableObjectSqlStorage,
+  type SqliteConnection,
+  sqliteConnection,
+  type SqliteDatabase,
+} from '../storage/internal.ts';
 import { SqliteEventTables } from './sqlite-tables.ts';
 import { type EventStore, synchronousStores } from './store.ts';
 

@@ -1,5 +1,9 @@
-import type { Format } from '../storage/format.ts';
-import { openSqliteFormat, type SqliteConnection, sqliteVersionOf } from '../storage/sqlite.ts';
+import {
+  type Format,
+  openSqliteFormat,
+  type SqliteConnection,
+  sqliteVersionOf,
+} from '../storage/internal.ts';
 import {
   cutoffOf,
   type EventRange,

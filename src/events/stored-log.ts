@@ -1,5 +1,4 @@
-import { withTimeout } from '../core/with-timeout.ts';
-import { deadlineIn, TimedCalls } from '../storage/deadline.ts';
+import { deadlineIn, TimedCalls, withTimeout } from '../base/index.ts';
 import {
   type EventRange,
   type EventStore,

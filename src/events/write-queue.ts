@@ -1,4 +1,4 @@
-import { type Deadline, msUntil } from '../storage/deadline.ts';
+import { type Deadline, msUntil } from '../base/index.ts';
 import type { EventRange } from './store.ts';
 
 /** An append, or with no events a call that has only to keep its place among the appends. */

@@ -2,7 +2,7 @@ import { isDid } from '@atcute/lexicons/syntax';
 
 import { didDocument } from '../../middlewares/did-document.ts';
 import { optionalAuth, serviceAuth, ServiceJwtVerifier, type VerifiedJwt } from '../auth/index.ts';
-import { oncePer } from '../auth/once-per.ts';
+import { oncePer } from '../base/index.ts';
 import { type AuthContext, type AuthHook, json, XRPCRouter } from '../index.ts';
 import { badOption, FeedTable } from './feed-table.ts';
 import { parseLanguages } from './languages.ts';

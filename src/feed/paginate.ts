@@ -1,4 +1,4 @@
-import type { Promisable } from '../core/promisable.ts';
+import type { Promisable } from '../base/index.ts';
 import { decodeCursor, encodeCursor, isKey, type Key, type Kind, kindOf } from './cursor.ts';
 import type { FeedItem } from './types.ts';
 

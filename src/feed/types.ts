@@ -1,10 +1,9 @@
 import type { Did, ResourceUri } from '@atcute/lexicons';
 
 import type { ServiceJwtVerifierOptions, VerifiedJwt } from '../auth/index.ts';
-import type { WaitUntil } from '../core/hooks.ts';
-import type { Promisable } from '../core/promisable.ts';
+import type { Promisable } from '../base/index.ts';
 import type { RateLimits, XRPCRouterOptions } from '../index.ts';
-import type { HandlerContext } from '../router/handler-types.ts';
+import type { HandlerContext, WaitUntil } from '../server/internal.ts';
 
 /** `'none'` ignores tokens, `'optional'` checks one if it is sent, and `'required'` refuses a call without one. */
 export type ViewerAuth = 'none' | 'optional' | 'required';

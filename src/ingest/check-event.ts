@@ -1,11 +1,15 @@
 import { isDid, isRecordKey } from '@atcute/lexicons/syntax';
 import type { ObjectSchema, RecordKeySchema, RecordSchema } from '@atcute/lexicons/validations';
 
-import { compileWalk } from '../core/schema-walk.ts';
-import { type Lexicon, typeOf, unwrapSchema } from '../core/schema.ts';
-import { realDay } from '../core/strict-rules.ts';
-import { validate } from '../core/validate.ts';
-import { dataModelFault } from '../http/data-model.ts';
+import {
+  compileWalk,
+  dataModelFault,
+  type Lexicon,
+  realDay,
+  typeOf,
+  unwrapSchema,
+  validate,
+} from '../schema/index.ts';
 import { invalid } from './invalid-event.ts';
 import { lenientSchema } from './lenient-schema.ts';
 import type { PutEvent, RepoEvent } from './repo-events.ts';

@@ -1,9 +1,8 @@
 import type { InferInput, ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { withBounds } from '../core/limits.ts';
-import { type Lexicon, typeOf, unwrapSchema } from '../core/schema.ts';
-import { compileValidator } from '../core/validate.ts';
-import type { MessageOf } from '../router/handler-types.ts';
+import { readNumbers } from '../base/index.ts';
+import { compileValidator, type Lexicon, typeOf, unwrapSchema } from '../schema/index.ts';
+import type { MessageOf } from '../server/internal.ts';
 import { Consumer, type Job } from './consumer/consumer.ts';
 import { type ConsumerOptions, settingsOf } from './consumer/options.ts';
 import type { Handler } from './consumer/tasks.ts';
@@ -116,7 +115,7 @@ export function follow<TSubscription extends XRPCSubscriptionMetadata, TTransact
   const monitor = new Monitor(options.onError);
   const run = async () => {
     const job = jobOf(unwrapSchema(subscription), options as AnyOptions, monitor);
-    const { catchUpSeconds } = withBounds({ catchUpSeconds: Infinity }, options);
+    const { catchUpSeconds } = readNumbers({ catchUpSeconds: Infinity }, options);
     await new Consumer(job, settingsOf(options), monitor).run(
       options.signal,
       options.catchUpSeconds && catchUpSeconds,

@@ -1,8 +1,8 @@
 import type { InferOutput } from '@atcute/lexicons/validations';
 
-import { withBounds } from '../core/limits.ts';
-import { type Lexicon, unwrapSchema } from '../core/schema.ts';
-import type { PostgresClient } from '../storage/postgres.ts';
+import { readNumbers } from '../base/index.ts';
+import { type Lexicon, unwrapSchema } from '../schema/index.ts';
+import type { PostgresClient } from '../storage/internal.ts';
 import { type AnyRecordSchema, checkFields, collectionOf, compileRecordCheck } from './check-event.ts';
 import { Consumer } from './consumer/consumer.ts';
 import { type ConsumerOptions, settingsOf } from './consumer/options.ts';
@@ -118,7 +118,7 @@ export class Indexer<TTransaction = undefined> {
   async catchUp(
     options: { seconds?: number | undefined; signal?: AbortSignal | undefined } = {},
   ): Promise<boolean> {
-    return this.#run(options.signal, withBounds({ seconds: 25 }, options).seconds);
+    return this.#run(options.signal, readNumbers({ seconds: 25 }, options).seconds);
   }
 
   /** Validates one event from elsewhere and calls its handler, with retries. It does not move the cursor. */

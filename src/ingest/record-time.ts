@@ -1,4 +1,4 @@
-import { realDay } from '../core/strict-rules.ts';
+import { realDay } from '../schema/index.ts';
 import type { PutEvent } from './repo-events.ts';
 
 // Separators may be left out, or be other than ISO 8601's. Only a time without them may leave out its seconds.

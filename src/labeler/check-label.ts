@@ -1,6 +1,6 @@
 import { isCid, isDatetime, isGenericUri } from '@atcute/lexicons/syntax';
 
-import { realDay } from '../core/strict-rules.ts';
+import { realDay } from '../schema/index.ts';
 import { type Change, keyOf, MAX_KEY_LENGTH, type NewLabel } from './label.ts';
 
 const MAX_VALUE_BYTES = 128;

@@ -1,7 +1,7 @@
 import type { Did } from '@atcute/lexicons';
 import { isDid } from '@atcute/lexicons/syntax';
 
-import { InvalidRequestError } from '../errors/xrpc-error.ts';
+import { InvalidRequestError } from '../index.ts';
 
 export interface AcceptedLabeler {
   did: Did;

@@ -1,9 +1,7 @@
 import type { Did } from '@atcute/lexicons';
 
 import type { VerifiedJwt } from '../auth/index.ts';
-import type { AuthContext, AuthHook } from '../core/hooks.ts';
-import { ForbiddenError, InvalidRequestError } from '../errors/xrpc-error.ts';
-import { json } from '../http/json.ts';
+import { type AuthContext, type AuthHook, ForbiddenError, InvalidRequestError, json } from '../index.ts';
 import { InvalidLabelError } from './check-label.ts';
 import type { NewLabel } from './label.ts';
 import { emitEvent, type EventInput, LABEL_EVENT } from './schemas.ts';

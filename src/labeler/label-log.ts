@@ -1,8 +1,7 @@
 import { decode } from '@atcute/cbor';
 
-import { EventLog } from '../events/event-log.ts';
-import { type EventStore, PAGE } from '../events/store.ts';
-import { StoredLog } from '../events/stored-log.ts';
+import { EventLog, type EventStore } from '../events/index.ts';
+import { PAGE, StoredLog } from '../events/internal.ts';
 import type { Label } from './label.ts';
 import { LABELS, type SubscribeLabels, subscribeLabels } from './schemas.ts';
 

@@ -2,7 +2,7 @@ import { isDid } from '@atcute/lexicons/syntax';
 
 import { didDocument } from '../../middlewares/did-document.ts';
 import { serviceAuth, ServiceJwtVerifier } from '../auth/index.ts';
-import { withBounds } from '../core/limits.ts';
+import { readNumbers } from '../base/index.ts';
 import {
   durableObjectEventStore,
   type EventStore,
@@ -10,8 +10,12 @@ import {
   sqliteEventStore,
 } from '../events/index.ts';
 import { json, XRPCRouter } from '../index.ts';
-import { durableObjectConnection, isDurableObjectStorage } from '../storage/durable-object.ts';
-import { isSqliteDatabase, sqliteConnection } from '../storage/sqlite.ts';
+import {
+  durableObjectConnection,
+  isDurableObjectStorage,
+  isSqliteDatabase,
+  sqliteConnection,
+} from '../storage/internal.ts';
 import { checkNewLabel } from './check-label.ts';
 import { LabelFinder } from './finder.ts';
 import { addLabelEvents } from './label-events.ts';
@@ -64,7 +68,7 @@ export async function createLabeler(options: LabelerOptions): Promise<Labeler> {
     throw new TypeError(`did must be the DID of the labeler's account, not ${JSON.stringify(did)}`);
   }
   checkOptions(options);
-  const { storeSeconds } = withBounds({ storeSeconds: 10 }, options);
+  const { storeSeconds } = readNumbers({ storeSeconds: 10 }, options);
   const key = await privateKeyOf(options.key);
   const publicKey = await key.exportPublicKey('did');
 

@@ -1,7 +1,7 @@
 // Turns the patterns and the cursor of `queryLabels` into places among the index's keys.
 import { fromBase64Url, toBase64Url } from '@atcute/multibase';
 
-import { InvalidRequestError } from '../errors/xrpc-error.ts';
+import { InvalidRequestError } from '../index.ts';
 import { escapeForKey, subjectPrefix } from './label.ts';
 
 const MAX_PATTERNS = 250;

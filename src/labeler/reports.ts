@@ -1,7 +1,5 @@
 import type { VerifiedJwt } from '../auth/index.ts';
-import type { AuthHook } from '../core/hooks.ts';
-import { json } from '../http/json.ts';
-import type { XRPCRouter } from '../router/router.ts';
+import { type AuthHook, json, type XRPCRouter } from '../index.ts';
 import { createReport } from './schemas.ts';
 import type { LabelerOptions } from './types.ts';
 

@@ -13,8 +13,8 @@ import { fromBase16, toBase16 } from '@atcute/multibase';
 
 import { fastK256Signer, importKey } from '#signatures';
 
-import type { SignatureCheck, Signer } from '../auth/signatures/portable.ts';
-import { Lru } from '../network/lru.ts';
+import type { SignatureCheck, Signer } from '../auth/internal.ts';
+import { Lru } from '../base/index.ts';
 import type { Label } from './label.ts';
 
 /** Half the order of each curve, in hex. A signature whose S is higher is a copy that anyone could have made. */

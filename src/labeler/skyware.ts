@@ -1,7 +1,7 @@
 import { toBytes } from '@atcute/cbor';
 import { safeParse } from '@atcute/lexicons/validations';
 
-import { sqliteConnection, type SqliteDatabase } from '../storage/sqlite.ts';
+import { sqliteConnection, type SqliteDatabase } from '../storage/internal.ts';
 import type { LabelIndex } from './label-index/label-index.ts';
 import { type LabelLog, markOf } from './label-log.ts';
 import { keyOf, type Label, MAX_KEY_LENGTH } from './label.ts';

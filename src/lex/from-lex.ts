@@ -1,7 +1,7 @@
 import * as v from '@atcute/lexicons/validations';
 import { l, type ParamsSchema, type Payload, type Schema } from '@atproto/lex-schema';
 
-import type { MethodSchema, OwnValues } from '../core/schema.ts';
+import type { MethodSchema, OwnValues } from '../schema/index.ts';
 import { describe } from './describe.ts';
 import { matcherFor } from './matcher.ts';
 import type { FromLex, LexMethod } from './method-types.ts';

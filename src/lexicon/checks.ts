@@ -1,7 +1,7 @@
 // What a record needs checked, and the builders of @atcute/lexicons leave out or get wrong.
 import * as v from '@atcute/lexicons/validations';
 
-import { realDay } from '../core/strict-rules.ts';
+import { realDay } from '../schema/index.ts';
 import { isObject } from './definition.ts';
 
 type Run = v.BaseSchema['~run'];

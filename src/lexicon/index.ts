@@ -1,4 +1,4 @@
-export type { LexiconDocument } from './document.ts';
+export type { LexiconDocument } from '../schema/index.ts';
 export {
   createLexiconResolver,
   type LexiconResolver,

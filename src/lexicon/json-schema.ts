@@ -1,7 +1,6 @@
 import type { BaseSchema, ObjectSchema } from '@atcute/lexicons/validations';
 
-import { typeOf } from '../core/schema.ts';
-import type { Prose } from './document.ts';
+import { type Prose, typeOf } from '../schema/index.ts';
 import { failedField, MissingDefinitionError } from './missing-definition.ts';
 
 export type JsonSchema = Record<string, unknown>;

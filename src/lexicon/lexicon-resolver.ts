@@ -9,17 +9,20 @@ import type { Nsid } from '@atcute/lexicons';
 import type { AtprotoDid } from '@atcute/lexicons/syntax';
 import { verifyRecord } from '@atcute/repo';
 
-import { createDidResolver, type DidResolver } from '../auth/did-resolver.ts';
-import { MAX_KEY_LENGTH } from '../auth/key-length.ts';
-import { importPublicKey } from '../auth/signatures/public-key.ts';
-import { dataModelFault } from '../http/data-model.ts';
-import { DEFAULT_DOH_URL, dohLookup } from '../network/doh.ts';
-import { explainLookup } from '../network/explain.ts';
-import { LookupError } from '../network/lookups.ts';
-import { readSmallBytes } from '../network/small-body.ts';
-import { withUserAgent } from '../network/user-agent.ts';
+import {
+  createDidResolver,
+  DEFAULT_DOH_URL,
+  type DidResolver,
+  dohLookup,
+  explainLookup,
+  importPublicKey,
+  LookupError,
+  MAX_KEY_LENGTH,
+  readSmallBytes,
+  withUserAgent,
+} from '../identity/index.ts';
+import { dataModelFault, type LexiconDocument } from '../schema/index.ts';
 import { isObject } from './definition.ts';
-import type { LexiconDocument } from './document.ts';
 import { TYPES } from './grammar.ts';
 import { didsIn, groupOf, SCHEMA_COLLECTION, txtNameOf } from './publication.ts';
 import { UnreadableLexiconError } from './unreadable.ts';

@@ -1,8 +1,8 @@
 import { isNsid, type Nsid } from '@atcute/lexicons/syntax';
 
-import { normalizeNsid } from '../core/route-table.ts';
-import { isMethodSchema, unwrapSchema } from '../core/schema.ts';
-import type { XRPCRouter } from '../router/router.ts';
+import type { XRPCRouter } from '../index.ts';
+import { isMethodSchema, unwrapSchema } from '../schema/index.ts';
+import { normalizeNsid } from '../server/internal.ts';
 
 const LEX_METHOD_TYPES = new Set<unknown>(['query', 'procedure', 'subscription']);
 

@@ -1,11 +1,8 @@
 import type { BaseSchema, XRPCBodyParam } from '@atcute/lexicons/validations';
 
-import { dispatcherOf } from '../core/dispatcher.ts';
-import type { AuthHook } from '../core/hooks.ts';
-import { XRPC_PREFIX } from '../core/route-table.ts';
-import type { MethodSchema } from '../core/schema.ts';
-import type { XRPCRouter } from '../router/router.ts';
-import { type LexiconDocument, type Prose, proseFinder } from './document.ts';
+import type { AuthHook, XRPCRouter } from '../index.ts';
+import { type LexiconDocument, type MethodSchema, type Prose, proseFinder } from '../schema/index.ts';
+import { dispatcherOf, XRPC_PREFIX } from '../server/internal.ts';
 import { type JsonSchema, SchemaConverter } from './json-schema.ts';
 
 export interface OpenApiOptions {

@@ -1,9 +1,9 @@
 import type { Nsid } from '@atcute/lexicons/syntax';
 import * as v from '@atcute/lexicons/validations';
 
-import { LookupError } from '../network/lookups.ts';
+import { LookupError } from '../identity/index.ts';
+import type { LexiconDocument } from '../schema/index.ts';
 import { type Definition, isObject, parseReference } from './definition.ts';
-import type { LexiconDocument } from './document.ts';
 import { recordKeySchema, SchemaBuilder } from './schema-builder.ts';
 import { unreadable, UnreadableLexiconError } from './unreadable.ts';
 

@@ -1,14 +1,11 @@
 import { isNsid, isRecordKey, type Nsid } from '@atcute/lexicons/syntax';
 
-import { withBounds } from '../core/limits.ts';
-import { normalizeNsid } from '../core/route-table.ts';
-import { InvalidRequestError } from '../errors/xrpc-error.ts';
-import { dataModelFault } from '../http/data-model.ts';
-import { explainLookup } from '../network/explain.ts';
-import { LookupCache } from '../network/lookup-cache.ts';
-import { LookupError } from '../network/lookups.ts';
+import { readNumbers } from '../base/index.ts';
+import { explainLookup, LookupCache, LookupError } from '../identity/index.ts';
+import { InvalidRequestError } from '../index.ts';
+import { dataModelFault, type LexiconDocument } from '../schema/index.ts';
+import { normalizeNsid } from '../server/internal.ts';
 import { isObject } from './definition.ts';
-import type { LexiconDocument } from './document.ts';
 import { createLexiconResolver, type LexiconResolver } from './lexicon-resolver.ts';
 import { compileRecordSchema, type RecordSchema } from './record-schema.ts';
 import { UnreadableLexiconError } from './unreadable.ts';
@@ -85,7 +82,7 @@ export function completeWrite<TWrite extends RecordWrite>(write: TWrite): TWrite
 
 /** Checks records of any collection, as a personal data server must. */
 export function createRecordValidator(options: RecordValidatorOptions = {}): RecordValidator {
-  const bounds = withBounds(
+  const bounds = readNumbers(
     { maxLookups: 32, timeoutSeconds: 10, cacheEntries: 1000, cacheSeconds: 300, failureSeconds: 30 },
     options,
   );

@@ -1,4 +1,4 @@
-import { LookupError } from '../network/lookups.ts';
+import { LookupError } from '../identity/index.ts';
 
 /** A lexicon that was found and cannot be used, as opposed to one that was not found. */
 export class UnreadableLexiconError extends LookupError {}

@@ -1,5 +1,4 @@
-import { withTimeout } from '../core/with-timeout.ts';
-import { type Deadline, msUntil, TimedCalls } from './deadline.ts';
+import { type Deadline, msUntil, TimedCalls, withTimeout } from '../base/index.ts';
 import { checkVersion, creationSql, type Format } from './format.ts';
 
 /** The part of a `pg` client that the stores use. */

@@ -6,18 +6,18 @@ import type {
   XRPCSubscriptionMetadata,
 } from '@atcute/lexicons/validations';
 
-import { FetchCall } from '../core/fetch-call.ts';
-import type { ContextFunction } from '../core/hooks.ts';
-import { XRPC_PREFIX } from '../core/route-table.ts';
-import { type Lexicon, type OwnValues, unwrapSchema } from '../core/schema.ts';
-import { XRPCError } from '../errors/xrpc-error.ts';
-import type { HeadersInput } from '../http/headers.ts';
-import { toJsonValue } from '../http/json-value.ts';
-import { withParams } from '../ingest/stream/urls.ts';
-import type { MessageOf } from '../router/handler-types.ts';
-import type { XRPCRouter } from '../router/router.ts';
-import { nextTurn } from '../subscription/pump.ts';
-import { Upgrade } from '../subscription/upgrade.ts';
+import { nextTurn } from '../base/index.ts';
+import { XRPCError, type XRPCRouter } from '../index.ts';
+import { withParams } from '../ingest/internal.ts';
+import { type Lexicon, type OwnValues, toJsonValue, unwrapSchema } from '../schema/index.ts';
+import {
+  type ContextFunction,
+  FetchCall,
+  type HeadersInput,
+  type MessageOf,
+  Upgrade,
+  XRPC_PREFIX,
+} from '../server/internal.ts';
 import { MemorySocket } from './memory-socket.ts';
 
 export interface TestClientOptions<TContext = unknown> {

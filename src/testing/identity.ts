@@ -8,7 +8,7 @@ import { type DidDocumentResolver, DocumentNotFoundError } from '@atcute/identit
 import type { Did } from '@atcute/lexicons';
 import { toBase32 } from '@atcute/multibase';
 
-import { createServiceJwt, type CreateServiceJwtOptions } from '../auth/create-jwt.ts';
+import { createServiceJwt, type CreateServiceJwtOptions } from '../auth/index.ts';
 
 export interface TestIdentityOptions {
   /** Default: a random did:plc. */

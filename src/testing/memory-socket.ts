@@ -1,5 +1,4 @@
-import type { WebSocketConnection } from '../subscription/adapter.ts';
-import { XRPCSubscriptionError } from '../subscription/error.ts';
+import { type WebSocketConnection, XRPCSubscriptionError } from '../index.ts';
 
 type JsonFrame = { $type: 'message'; payload: unknown } | { $type: 'error'; error: string; message?: string };
 

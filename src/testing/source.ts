@@ -3,15 +3,19 @@ import { CODEC_DCBOR, createSync, toString } from '@atcute/cid';
 import type { Did, Handle, ResourceUri } from '@atcute/lexicons';
 import type { InferInput } from '@atcute/lexicons/validations';
 
-import type { Lexicon } from '../core/schema.ts';
-import { toJsonValue } from '../http/json-value.ts';
-import { type AnyRecordSchema, collectionOf } from '../ingest/check-event.ts';
-import { StoreFailure } from '../ingest/cursors/store.ts';
-import type { Delivery, Reader, ReaderContext } from '../ingest/reader.ts';
-import type { AccountEvent, RepoEvent } from '../ingest/repo-events.ts';
-import { accountEvents, recordEvent } from '../ingest/sources/make-events.ts';
-import type { Source } from '../ingest/sources/source.ts';
-import { Inbox } from '../ingest/stream/inbox.ts';
+import type { AccountEvent, RepoEvent, Source } from '../ingest/index.ts';
+import {
+  accountEvents,
+  type AnyRecordSchema,
+  collectionOf,
+  type Delivery,
+  Inbox,
+  type Reader,
+  type ReaderContext,
+  recordEvent,
+  StoreFailure,
+} from '../ingest/internal.ts';
+import { type Lexicon, toJsonValue } from '../schema/index.ts';
 
 /** Each method resolves once a running indexer has handled the event and saved its cursor, and rejects if it stops on it. */
 export interface TestSource extends Source {

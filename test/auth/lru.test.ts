@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 
-import { Lru } from '../../src/network/lru.ts';
+import { Lru } from '../../src/base/lru.ts';
 
 const keysIn = (cache) => ['a', 'b', 'c'].filter((key) => cache.get(key) !== undefined);
 

@@ -6,7 +6,7 @@ import { gzipSync } from 'node:zlib';
 
 import { afterEach, beforeEach, expect, test, vi } from 'vitest';
 
-import { network } from '../../dist/src/network/pinned-fetch.js';
+import { network } from '../../dist/src/identity/network/pinned-fetch.js';
 import { listenForTest } from '../support/http.ts';
 import { needsProgram } from '../support/programs.ts';
 

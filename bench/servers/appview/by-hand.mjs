@@ -8,7 +8,7 @@ import { parsePublicMultikey } from '@atcute/crypto';
 import { RateLimiterMemory } from 'rate-limiter-flexible';
 import secp256k1 from 'secp256k1';
 
-import { gather } from '../../../src/runtime/gather.ts';
+import { gather } from '../../../src/server/runtime/gather.ts';
 import { host, port } from '../host.mjs';
 import { db, LIMIT, limitHeaders } from './shared.mjs';
 

@@ -5,7 +5,7 @@ import { compress } from '../../../dist/middlewares/compress/index.js';
 import { cors } from '../../../dist/middlewares/cors.js';
 import { createDidResolver, serviceAuth, ServiceJwtVerifier } from '../../../dist/src/auth/index.js';
 import { json, XRPCRouter } from '../../../dist/src/index.js';
-import { serve } from '../../../dist/src/runtime/node/index.js';
+import { serve } from '../../../dist/src/server/adapters/node/index.js';
 import { AUDIENCE, TIMELINE, TOKEN_SECONDS } from '../../workloads.mjs';
 import { host, port } from '../host.mjs';
 import { db, documents, LIMIT, readTokens } from './shared.mjs';

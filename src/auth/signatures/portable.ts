@@ -1,6 +1,6 @@
 import type { FoundPublicKey } from '@atcute/crypto';
 
-import { importPublicKey } from './public-key.ts';
+import { importPublicKey } from '../../identity/index.ts';
 
 /** Checks a 64-byte signature over some data, and never throws. High-S passes, as on deployed servers. */
 export type SignatureCheck = (signature: Uint8Array, data: string | Uint8Array) => boolean | Promise<boolean>;

@@ -1,11 +1,8 @@
 import { network as runtime } from '#network';
 
-import { withTimeout } from '../../core/with-timeout.ts';
-import { chunksOf, collect } from '../../http/chunks.ts';
-import type { Handshake } from '../../ingest/socket/wire.ts';
-import { checkAddresses, checkUrl } from '../../network/address-rules.ts';
-import { toNodeLookup } from '../../network/pinned-fetch.ts';
-import { withUserAgent } from '../../network/user-agent.ts';
+import { chunksOf, collect, withTimeout } from '../../base/index.ts';
+import { checkAddresses, checkUrl, toNodeLookup, withUserAgent } from '../../identity/index.ts';
+import type { Handshake } from '../../ingest/internal.ts';
 import type { Network } from '../network.ts';
 import { isLoopback, isSameServer } from '../urls.ts';
 import { connectionProblem, TimedOut } from './connection.ts';

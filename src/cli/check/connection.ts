@@ -1,7 +1,6 @@
+import { AddressRefusedError, causesOf } from '../../identity/index.ts';
 // Turns a failed connection into a cause and a next step.
-import { messageOf } from '../../ingest/error.ts';
-import { AddressRefusedError } from '../../network/address-rules.ts';
-import { causesOf } from '../../network/explain.ts';
+import { messageOf } from '../../ingest/internal.ts';
 import { Problem, shorten } from './report.ts';
 
 export class TimedOut extends Problem {

@@ -1,6 +1,6 @@
 import type { DidDocument } from '@atcute/identity';
 
-import { readDocument } from '../../auth/did-document.ts';
+import { readDocument } from '../../identity/index.ts';
 import { FEED_COLLECTION, LABELER_COLLECTION } from '../bluesky.ts';
 import { entryOf } from '../did-entries.ts';
 import { isLoopback } from '../urls.ts';

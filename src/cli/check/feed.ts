@@ -1,6 +1,6 @@
 import { isTid } from '@atcute/lexicons/syntax';
 
-import { describeFeedGenerator } from '../../feed/schemas.ts';
+import { describeFeedGenerator } from '../../feed/internal.ts';
 import { plural } from '../command.ts';
 import { xrpcUrl } from '../urls.ts';
 import type { Client } from './client.ts';

@@ -3,8 +3,7 @@ import { type DidDocument, isAtprotoWebDid, isPlcDid, webDidToDocumentUrl } from
 import { DocumentNotFoundError } from '@atcute/identity-resolver';
 import { type Did, isDid } from '@atcute/lexicons/syntax';
 
-import { readDocument } from '../../auth/did-document.ts';
-import { explainLookup } from '../../network/explain.ts';
+import { explainLookup, readDocument } from '../../identity/index.ts';
 import { messageOf } from '../command.ts';
 import { entryOf, LABELER_SERVICE_TYPE, publicKeyOf } from '../did-entries.ts';
 import { isHttp } from '../urls.ts';

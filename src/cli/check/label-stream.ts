@@ -2,11 +2,9 @@ import { decodeFirst } from '@atcute/cbor';
 
 import { dial } from '#dial';
 
-import { ServerError } from '../../ingest/error.ts';
-import type { Frame } from '../../ingest/socket/wire.ts';
-import { decodeFrame } from '../../ingest/stream/frames.ts';
-import type { Label } from '../../labeler/label.ts';
-import { LABELS, type LabelsMessage, subscribeLabels } from '../../labeler/schemas.ts';
+import { decodeFrame, type Frame, ServerError } from '../../ingest/internal.ts';
+import type { Label } from '../../labeler/index.ts';
+import { LABELS, type LabelsMessage, subscribeLabels } from '../../labeler/internal.ts';
 import { messageOf } from '../command.ts';
 import { xrpcUrl } from '../urls.ts';
 import { type Client, REQUEST_SECONDS } from './client.ts';

@@ -1,7 +1,7 @@
 // The checks of a labeler's server.
-import { ServerError } from '../../ingest/error.ts';
-import type { Label } from '../../labeler/label.ts';
-import { queryLabels } from '../../labeler/schemas.ts';
+import { ServerError } from '../../ingest/internal.ts';
+import type { Label } from '../../labeler/index.ts';
+import { queryLabels } from '../../labeler/internal.ts';
 import { messageOf } from '../command.ts';
 import { xrpcUrl } from '../urls.ts';
 import type { Client } from './client.ts';

@@ -1,8 +1,8 @@
 // Judges labels, and the definitions that Bluesky's app shows them by.
 import type { FoundPublicKey } from '@atcute/crypto';
 
-import { isInForce, type Label } from '../../labeler/label.ts';
-import { verifyLabel } from '../../labeler/signatures.ts';
+import { type Label, verifyLabel } from '../../labeler/index.ts';
+import { isInForce } from '../../labeler/internal.ts';
 import { isGlobalValue } from '../bluesky.ts';
 import { plural } from '../command.ts';
 import type { LabelerPolicies } from './records.ts';

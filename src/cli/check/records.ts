@@ -7,7 +7,7 @@ import { xrpcUrl } from '../urls.ts';
 import type { Client } from './client.ts';
 import { endpointOf, PDS_SERVICE } from './identity.ts';
 import { Unpublished } from './report.ts';
-import { type WholeResponse, bodyOf, conform, statusProblem } from './responses.ts';
+import { bodyOf, conform, statusProblem, type WholeResponse } from './responses.ts';
 
 export interface FeedRecord {
   did: string;

@@ -1,7 +1,7 @@
 // Turns an unwanted response into a cause and a next step.
 import type { BaseSchema } from '@atcute/lexicons/validations';
 
-import { validate } from '../../core/validate.ts';
+import { validate } from '../../schema/index.ts';
 import { Problem, quote, shorten } from './report.ts';
 
 /** A response whose body has been read. */

@@ -2,7 +2,7 @@
 import { isLoopback, isSameServer, xrpcUrl } from '../urls.ts';
 import type { Client } from './client.ts';
 import { quote, type Section } from './report.ts';
-import { type WholeResponse, isXrpcError, statusProblem } from './responses.ts';
+import { isXrpcError, statusProblem, type WholeResponse } from './responses.ts';
 
 const APP_ORIGIN = 'https://app.example.com';
 

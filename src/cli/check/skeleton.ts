@@ -1,9 +1,9 @@
-import { skeleton } from '../../feed/schemas.ts';
+import { skeleton } from '../../feed/internal.ts';
 import { xrpcUrl } from '../urls.ts';
 import type { Client } from './client.ts';
 import { TimedOut } from './connection.ts';
 import { Problem, quote } from './report.ts';
-import { type WholeResponse, bodyOf, conform, isXrpcError, statusProblem } from './responses.ts';
+import { bodyOf, conform, isXrpcError, statusProblem, type WholeResponse } from './responses.ts';
 import { callUnknownMethod } from './service.ts';
 
 /** How long Bluesky's AppView waits for a skeleton. */

@@ -1,4 +1,4 @@
-import { type Definition, isObject } from '../../lexicon/definition.ts';
+import { type Definition, isObject } from '../../lexicon/internal.ts';
 import { type Lexicon, PARTS } from '../project/lexicon.ts';
 
 /** Leaves out the entries that are undefined, and is itself undefined if that is all of them. */

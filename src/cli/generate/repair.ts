@@ -1,4 +1,4 @@
-import { type Definition, parseReference } from '../../lexicon/definition.ts';
+import { type Definition, parseReference } from '../../lexicon/internal.ts';
 import { type Lexicon, METHOD_TYPES, PARTS, schemaName, typeName } from '../project/lexicon.ts';
 import { unsupportedLexCli } from './lex-cli.ts';
 

@@ -1,17 +1,17 @@
 import { isNsid } from '@atcute/lexicons/syntax';
 
-import { isObject } from '../../lexicon/definition.ts';
+import { suggest } from '../../base/index.ts';
 import {
   BODY_KEYS,
   DESCRIPTION,
   FORMATS,
+  isObject,
   KEYS,
   MESSAGE_KEYS,
   RANGES,
   type Rule,
   TYPES,
-} from '../../lexicon/grammar.ts';
-import { suggest } from '../suggest.ts';
+} from '../../lexicon/internal.ts';
 import type { Source } from './json-source.ts';
 import { type Lexicon, type Path, typeName } from './lexicon.ts';
 import type { Problems } from './problems.ts';

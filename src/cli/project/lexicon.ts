@@ -1,4 +1,4 @@
-import type { Definition } from '../../lexicon/definition.ts';
+import type { Definition } from '../../lexicon/internal.ts';
 
 export type Path = readonly (string | number)[];
 

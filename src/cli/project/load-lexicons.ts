@@ -1,6 +1,6 @@
-import { parseReference } from '../../lexicon/definition.ts';
+import { suggest } from '../../base/index.ts';
+import { parseReference } from '../../lexicon/internal.ts';
 import { CommandError } from '../command.ts';
-import { suggest } from '../suggest.ts';
 import { DocumentChecker, type Reference } from './check-document.ts';
 import type { Config, ImportMapping } from './config.ts';
 import { importedType } from './imports.ts';

@@ -2,7 +2,7 @@ import { relative, sep } from 'node:path';
 
 import { globSync } from 'tinyglobby';
 
-import { isObject } from '../../lexicon/definition.ts';
+import { isObject } from '../../lexicon/internal.ts';
 import { messageOf } from '../command.ts';
 import type { Config } from './config.ts';
 import { readJsonSource, type Source } from './json-source.ts';

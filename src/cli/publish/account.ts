@@ -1,7 +1,7 @@
 import { type DidDocument, getPdsEndpoint, isAtprotoDid } from '@atcute/identity';
 import { type AtprotoDid, isDid, isHandle } from '@atcute/lexicons/syntax';
 
-import { isObject } from '../../lexicon/definition.ts';
+import { isObject } from '../../lexicon/internal.ts';
 import { CommandError, messageOf, UsageError } from '../command.ts';
 import { type Network, NETWORK_FLAGS, networkOf } from '../network.ts';
 import { askText } from '../prompts.ts';

@@ -1,10 +1,8 @@
 import { network } from '#network';
 
-import { withTimeout } from '../../core/with-timeout.ts';
-import { didsIn, txtNameOf } from '../../lexicon/publication.ts';
-import { dohLookup } from '../../network/doh.ts';
-import { LookupError } from '../../network/lookups.ts';
-import { withUserAgent } from '../../network/user-agent.ts';
+import { withTimeout } from '../../base/index.ts';
+import { dohLookup, LookupError, withUserAgent } from '../../identity/index.ts';
+import { didsIn, txtNameOf } from '../../lexicon/internal.ts';
 import type { Account } from './account.ts';
 import { whyUnreachable } from './pds.ts';
 

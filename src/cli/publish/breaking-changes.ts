@@ -2,8 +2,7 @@
 // old. So a constraint that is loosened breaks as one that is tightened does.
 import { isDeepStrictEqual } from 'node:util';
 
-import { isObject, parseReference } from '../../lexicon/definition.ts';
-import { RANGES } from '../../lexicon/grammar.ts';
+import { isObject, parseReference, RANGES } from '../../lexicon/internal.ts';
 import { PARTS } from '../project/lexicon.ts';
 import type { Fields } from './pds.ts';
 

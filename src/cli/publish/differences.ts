@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 
-import { isObject } from '../../lexicon/definition.ts';
+import { isObject } from '../../lexicon/internal.ts';
 
 /** A `-` line for each value that goes and a `+` line for each that comes, with its path. */
 export function differences(before: unknown, after: unknown, path: string[] = []): string[] {

@@ -1,6 +1,6 @@
+import { suggest } from '../../base/index.ts';
 import { EXIT, UsageError } from '../command.ts';
 import { NETWORK_HELP } from '../network.ts';
-import { suggest } from '../suggest.ts';
 import { loadEnvFile } from './env-file.ts';
 import { publishFeed } from './feed.ts';
 import { publishLabeler } from './labeler.ts';

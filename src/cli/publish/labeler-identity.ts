@@ -3,8 +3,8 @@ import { type FoundPublicKey, parseDidKey } from '@atcute/crypto';
 import type { DidDocument } from '@atcute/identity';
 import { toBase58Btc } from '@atcute/multibase';
 
-import { compressed, importPublicKey } from '../../auth/signatures/public-key.ts';
-import { privateKeyOf } from '../../labeler/signatures.ts';
+import { compressed, importPublicKey } from '../../identity/index.ts';
+import { privateKeyOf } from '../../labeler/internal.ts';
 import { CommandError, UsageError } from '../command.ts';
 import { entryOf, LABELER_SERVICE_TYPE, publicKeyOf } from '../did-entries.ts';
 import { serviceUrl } from './service-url.ts';

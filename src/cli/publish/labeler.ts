@@ -1,6 +1,6 @@
 import { isDeepStrictEqual, parseArgs } from 'node:util';
 
-import { isObject } from '../../lexicon/definition.ts';
+import { isObject } from '../../lexicon/internal.ts';
 import { LABELER_COLLECTION } from '../bluesky.ts';
 import { UsageError } from '../command.ts';
 import { ACCOUNT_FLAGS, documentOf, findAccount, readSlot, type Slot } from './account.ts';

@@ -2,13 +2,13 @@ import { statSync } from 'node:fs';
 
 import { isLanguageCode, isNsid } from '@atcute/lexicons/syntax';
 
-import { isObject } from '../../lexicon/definition.ts';
+import { suggest } from '../../base/index.ts';
+import { isObject } from '../../lexicon/internal.ts';
 import { isGlobalValue, MAX_GRAPHEMES } from '../bluesky.ts';
 import { CommandError } from '../command.ts';
 import { readJsonSource } from '../project/json-source.ts';
 import type { Path } from '../project/lexicon.ts';
 import { Problems } from '../project/problems.ts';
-import { suggest } from '../suggest.ts';
 import type { Fields } from './pds.ts';
 import { NOTHING_PUBLISHED } from './terminal.ts';
 import { lengthFault } from './text-limits.ts';

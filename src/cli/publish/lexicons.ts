@@ -1,14 +1,14 @@
 import { isDeepStrictEqual, parseArgs } from 'node:util';
 
-import { dataModelFault } from '../../http/data-model.ts';
-import { groupOf, SCHEMA_COLLECTION } from '../../lexicon/publication.ts';
+import { suggest } from '../../base/index.ts';
+import { groupOf, SCHEMA_COLLECTION } from '../../lexicon/internal.ts';
+import { dataModelFault } from '../../schema/index.ts';
 import { CommandError, plural, UsageError } from '../command.ts';
 import { loadConfig } from '../project/config.ts';
 import { importMappings } from '../project/imports.ts';
 import { type Lexicon, matchesPattern } from '../project/lexicon.ts';
 import { loadLexicons } from '../project/load-lexicons.ts';
 import { Problems } from '../project/problems.ts';
-import { suggest } from '../suggest.ts';
 import { type Account, ACCOUNT_FLAGS, findAccount, readSlot, type Slot } from './account.ts';
 import { type Authority, dnsAdvice, findAuthority } from './authority.ts';
 import { breakingChanges } from './breaking-changes.ts';

@@ -1,7 +1,5 @@
-import { isObject } from '../../lexicon/definition.ts';
-import { AddressRefusedError } from '../../network/address-rules.ts';
-import { causesOf, explainLookup } from '../../network/explain.ts';
-import { readSmallJson } from '../../network/small-body.ts';
+import { AddressRefusedError, causesOf, explainLookup, readSmallJson } from '../../identity/index.ts';
+import { isObject } from '../../lexicon/internal.ts';
 import { CommandError } from '../command.ts';
 import type { Network } from '../network.ts';
 import { isLoopback, parseHostOrUrl, xrpcUrl } from '../urls.ts';

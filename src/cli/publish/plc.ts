@@ -1,8 +1,8 @@
 // Changes a did:plc through the PDS, which holds a rotation key and signs for whoever has the emailed token.
 import { isDeepStrictEqual } from 'node:util';
 
-import { isObject } from '../../lexicon/definition.ts';
-import { readSmallJson } from '../../network/small-body.ts';
+import { readSmallJson } from '../../identity/index.ts';
+import { isObject } from '../../lexicon/internal.ts';
 import { CommandError } from '../command.ts';
 import { LABELER_SERVICE_TYPE } from '../did-entries.ts';
 import { askText, isInteractive } from '../prompts.ts';

@@ -1,4 +1,4 @@
-import { checkUrl } from '../../network/address-rules.ts';
+import { checkUrl } from '../../identity/index.ts';
 import { UsageError } from '../command.ts';
 import { parseHostOrUrl } from '../urls.ts';
 

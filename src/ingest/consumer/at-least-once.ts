@@ -1,4 +1,4 @@
-import { nextTurn } from '../../subscription/pump.ts';
+import { nextTurn } from '../../base/index.ts';
 import { type CursorSession, storeFailure } from '../cursors/store.ts';
 import type { Batch } from './batch.ts';
 import { LinkedController } from './linked-controller.ts';

@@ -1,4 +1,4 @@
-import { isPromise } from '../../core/promisable.ts';
+import { isPromise } from '../../base/index.ts';
 import type { Transactions } from '../cursors/store.ts';
 import type { Batch } from './batch.ts';
 import { MAX_BLOCKING_MS, type Task, type TaskRunner } from './tasks.ts';

@@ -1,5 +1,4 @@
-import { timerDelay } from '../../core/with-timeout.ts';
-import { backOff } from '../backoff.ts';
+import { backOff, timerDelay } from '../../base/index.ts';
 import { type CursorSession, StoreFailure, storeFailure } from '../cursors/store.ts';
 import { IngestError, messageOf } from '../error.ts';
 import type { Monitor } from '../monitor.ts';

@@ -1,4 +1,4 @@
-import { nextTurn } from '../../subscription/pump.ts';
+import { nextTurn } from '../../base/index.ts';
 import { type CursorSession, storeFailure, TransactionEnded } from '../cursors/store.ts';
 import { IngestError } from '../error.ts';
 import type { Monitor } from '../monitor.ts';

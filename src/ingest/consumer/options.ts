@@ -1,4 +1,4 @@
-import { withBounds } from '../../core/limits.ts';
+import { readNumbers } from '../../base/index.ts';
 import { adaptCursor, memoryCursor } from '../cursors/simple.ts';
 import type { DatabaseCursor, SimpleCursor } from '../cursors/store.ts';
 import type { IngestError } from '../error.ts';
@@ -39,7 +39,7 @@ function choice<TOther extends string>(name: string, value: unknown, other: TOth
 export function settingsOf(
   options: ConsumerOptions<unknown> & { concurrency?: number | undefined },
 ): ConsumerSettings {
-  const bounds = withBounds({ concurrency: 1, retries: 5, timeoutSeconds: 60 }, options);
+  const bounds = readNumbers({ concurrency: 1, retries: 5, timeoutSeconds: 60 }, options);
   const cursor = adaptCursor(options.cursor ?? memoryCursor());
   if (bounds.concurrency < 1) throw new RangeError('concurrency must be at least 1');
   if (bounds.concurrency > 1 && cursor.lendsTransaction) {

@@ -1,6 +1,4 @@
-import { isPromise, type Promisable } from '../../core/promisable.ts';
-import { withTimeout } from '../../core/with-timeout.ts';
-import { backOff } from '../backoff.ts';
+import { backOff, isPromise, type Promisable, withTimeout } from '../../base/index.ts';
 import { type CursorSession, storeFailure, TransactionEnded } from '../cursors/store.ts';
 import { IngestError, messageOf } from '../error.ts';
 import type { Monitor } from '../monitor.ts';

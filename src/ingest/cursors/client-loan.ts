@@ -1,5 +1,5 @@
-import { isPromise } from '../../core/promisable.ts';
-import type { PostgresClient } from '../../storage/postgres.ts';
+import { isPromise } from '../../base/index.ts';
+import type { PostgresClient } from '../../storage/internal.ts';
 
 /**
  * Part of each transaction that is lent out. Postgres runs a held cursor's query at COMMIT, and this one fails. So

@@ -1,6 +1,4 @@
-import type { Promisable } from '../../core/promisable.ts';
-import { withTimeout } from '../../core/with-timeout.ts';
-import { deadlineIn } from '../../storage/deadline.ts';
+import { deadlineIn, type Promisable, sleep, withTimeout } from '../../base/index.ts';
 import {
   BEGIN,
   isPostgresOutage,
@@ -9,10 +7,9 @@ import {
   postgresTimeout,
   sqlStateOf,
   transactionTimeouts,
-} from '../../storage/postgres.ts';
-import { sleep } from '../backoff.ts';
+} from '../../storage/internal.ts';
 import { findCause, IngestError } from '../error.ts';
-import { CLOSE_GUARD, ClientLoan, OPEN_GUARD } from './client-loan.ts';
+import { ClientLoan, CLOSE_GUARD, OPEN_GUARD } from './client-loan.ts';
 import {
   type CursorContext,
   cursorMoved,

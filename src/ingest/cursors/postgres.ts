@@ -1,10 +1,10 @@
-import { deadlineIn } from '../../storage/deadline.ts';
+import { deadlineIn } from '../../base/index.ts';
 import {
   isPostgresOutage,
   type PostgresClient,
   PostgresDatabase,
   type PostgresPool,
-} from '../../storage/postgres.ts';
+} from '../../storage/internal.ts';
 import { PostgresSession } from './postgres-session.ts';
 import { type CursorOptions, type DatabaseCursor, FORMAT } from './store.ts';
 

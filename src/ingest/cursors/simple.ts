@@ -1,4 +1,4 @@
-import { withTimeout } from '../../core/with-timeout.ts';
+import { withTimeout } from '../../base/index.ts';
 import { shorten } from '../position.ts';
 import type { DatabaseCursor, SimpleCursor } from './store.ts';
 

@@ -2,13 +2,11 @@ import {
   durableObjectConnection,
   type DurableObjectSqlStorage,
   isDurableObjectStorage,
-} from '../../storage/durable-object.ts';
-import {
   openSqliteFormat,
   type SqliteConnection,
   sqliteConnection,
   type SqliteDatabase,
-} from '../../storage/sqlite.ts';
+} from '../../storage/internal.ts';
 import { findCause, messageOf } from '../error.ts';
 import {
   cursorMoved,

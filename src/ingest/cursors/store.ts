@@ -1,5 +1,5 @@
-import type { Promisable } from '../../core/promisable.ts';
-import type { Format } from '../../storage/format.ts';
+import type { Promisable } from '../../base/index.ts';
+import type { Format } from '../../storage/internal.ts';
 import { IngestError, messageOf } from '../error.ts';
 import { isEarlier } from '../position.ts';
 

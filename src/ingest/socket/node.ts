@@ -2,7 +2,7 @@ import type { LookupFunction } from 'node:net';
 
 import { WebSocket } from 'ws';
 
-import { collect } from '../../http/chunks.ts';
+import { collect } from '../../base/index.ts';
 import {
   CLOSE_MS,
   closeError,

@@ -1,4 +1,4 @@
-import { readSmallBody } from '../../network/small-body.ts';
+import { readSmallBody } from '../../identity/index.ts';
 import { ServerError } from '../error.ts';
 
 export type Frame = string | Uint8Array;

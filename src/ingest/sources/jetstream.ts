@@ -1,6 +1,6 @@
 import { isDid } from '@atcute/lexicons/syntax';
 
-import { XRPC_PREFIX } from '../../core/route-table.ts';
+import { XRPC_PREFIX } from '../../server/internal.ts';
 import type { ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
 import type { Delivery, ReaderContext } from '../reader.ts';

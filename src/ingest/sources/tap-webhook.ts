@@ -1,9 +1,7 @@
-import { adminAuth } from '../../auth/hooks.ts';
-import type { AuthContext } from '../../core/hooks.ts';
-import { DEFAULT_LIMITS } from '../../core/limits.ts';
-import { type FetchMiddleware, lightMiddleware } from '../../core/middleware.ts';
-import { InvalidRequestError } from '../../errors/xrpc-error.ts';
-import { chunksOf, collect } from '../../http/chunks.ts';
+import { adminAuth } from '../../auth/index.ts';
+import { chunksOf, collect } from '../../base/index.ts';
+import { type AuthContext, type FetchMiddleware, InvalidRequestError, lightMiddleware } from '../../index.ts';
+import { DEFAULT_LIMITS } from '../../server/internal.ts';
 import type { Indexer } from '../indexer.ts';
 import { type Message, parseJsonFrame } from '../stream/frames.ts';
 import { withoutRecord } from '../stream/large-records.ts';

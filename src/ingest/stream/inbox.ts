@@ -1,4 +1,4 @@
-import { nextTurn } from '../../subscription/pump.ts';
+import { nextTurn } from '../../base/index.ts';
 import type { Delivery } from '../reader.ts';
 
 const MAX_BATCH = 1000;

@@ -1,5 +1,5 @@
-import { withBounds } from '../../core/limits.ts';
-import type { HeadersInput } from '../../http/headers.ts';
+import { readNumbers } from '../../base/index.ts';
+import type { HeadersInput } from '../../server/internal.ts';
 
 export interface SocketOptions {
   /** Sent with each handshake. A function is called for each, so it can give a fresh token. */
@@ -24,7 +24,7 @@ export type SocketSettings = Pick<SocketOptions, 'headers'> &
 
 export function socketSettingsOf(options: SocketOptions): SocketSettings {
   const defaults = { stallSeconds: 60, bufferBytes: 4 * 1024 * 1024, messageBytes: MESSAGE_BYTES };
-  const bounds = withBounds(defaults, options);
+  const bounds = readNumbers(defaults, options);
   for (const name of ['stallSeconds', 'messageBytes'] as const) {
     if (bounds[name] === 0) throw new RangeError(`${name} must be above 0, or Infinity for no limit`);
   }

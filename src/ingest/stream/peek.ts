@@ -1,6 +1,6 @@
 import { dial } from '#dial';
 
-import { withTimeout } from '../../core/with-timeout.ts';
+import { withTimeout } from '../../base/index.ts';
 import type { Frame, Handshake } from '../socket/wire.ts';
 
 /** Enough for a server to find its first event. */

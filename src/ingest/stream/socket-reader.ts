@@ -1,5 +1,4 @@
-import { withTimeout } from '../../core/with-timeout.ts';
-import { backOff } from '../backoff.ts';
+import { backOff, withTimeout } from '../../base/index.ts';
 import { IngestError, messageOf, ServerError } from '../error.ts';
 import type { Delivery, Reader, ReaderContext } from '../reader.ts';
 import type { Frame } from '../socket/wire.ts';

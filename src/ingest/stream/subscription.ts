@@ -1,4 +1,4 @@
-import { XRPC_PREFIX } from '../../core/route-table.ts';
+import { XRPC_PREFIX } from '../../server/internal.ts';
 import { IngestError, ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
 import type { Delivery, ReaderContext } from '../reader.ts';

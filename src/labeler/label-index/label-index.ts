@@ -1,6 +1,6 @@
 import { encode } from '@atcute/cbor';
 
-import { nextTurn } from '../../subscription/pump.ts';
+import { nextTurn } from '../../base/index.ts';
 import { type LabelEvent, type LabelLog, markOf } from '../label-log.ts';
 import { keyOf, type Label } from '../label.ts';
 import { EMPTY, type IndexState, isSameState, type LabelTables, type Row } from './tables.ts';

@@ -1,6 +1,5 @@
-import { asBuffer } from '../../storage/buffer.ts';
-import { deadlineIn } from '../../storage/deadline.ts';
-import { inTransaction, PostgresDatabase, type PostgresPool } from '../../storage/postgres.ts';
+import { deadlineIn } from '../../base/index.ts';
+import { asBuffer, inTransaction, PostgresDatabase, type PostgresPool } from '../../storage/internal.ts';
 import {
   asLookup,
   asRow,

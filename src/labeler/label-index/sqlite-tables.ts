@@ -1,4 +1,4 @@
-import { openSqliteFormat, type SqliteConnection } from '../../storage/sqlite.ts';
+import { openSqliteFormat, type SqliteConnection } from '../../storage/internal.ts';
 import {
   asLookup,
   asRow,

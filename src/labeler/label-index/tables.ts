@@ -1,5 +1,5 @@
-import type { Promisable } from '../../core/promisable.ts';
-import type { Format } from '../../storage/format.ts';
+import type { Promisable } from '../../base/index.ts';
+import type { Format } from '../../storage/internal.ts';
 
 /** How much of the log the index holds. */
 export interface IndexState {

@@ -1,0 +1,18 @@
+export { backOff } from './backoff.ts';
+export { ByteCollector, type Chunks, chunksOf, collect, streamOf } from './chunks.ts';
+export { type HiddenField, hiddenField } from './hidden-field.ts';
+export { Lru } from './lru.ts';
+export { oncePer } from './once-per.ts';
+export { readNumbers } from './options.ts';
+export { after, attempt, isPromise, type Promisable } from './promisable.ts';
+export { suggest } from './suggest.ts';
+export {
+  type Deadline,
+  deadlineIn,
+  msUntil,
+  nextTurn,
+  sleep,
+  TimedCalls,
+  timerDelay,
+  withTimeout,
+} from './timeout.ts';

@@ -1,0 +1,91 @@
+/** A delay that a timer can take. One that is set for longer fires at once. */
+export function timerDelay(ms: number): number {
+  return Math.min(ms, 2 ** 31 - 1);
+}
+
+/**
+ * Settles like `task`, unless the time runs out or the signal aborts first. After a pause of the event loop, timers fire
+ * before waiting answers are read. So the task then gets as long again as the timer was late, up to `ms`.
+ */
+export function withTimeout<T>(
+  task: Promise<T>,
+  ms: number,
+  onTimeout: () => Error,
+  signal?: AbortSignal,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const stop = () => {
+      clearTimeout(timer);
+      signal?.removeEventListener('abort', abort);
+    };
+    const abort = () => (stop(), reject(signal!.reason));
+    const delay = timerDelay(ms);
+    const dueAt = performance.now() + delay;
+    const fail = () => (stop(), reject(onTimeout()));
+    let timer = setTimeout(() => {
+      timer = setTimeout(fail, Math.max(0, Math.min(performance.now() - dueAt, delay)));
+    }, delay);
+    task.finally(stop).then(resolve, reject);
+    if (signal?.aborted) abort();
+    else signal?.addEventListener('abort', abort);
+  });
+}
+
+/** Resolves early when `signal` aborts. */
+export function sleep(ms: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve) => {
+    const wake = () => {
+      clearTimeout(timer);
+      signal.removeEventListener('abort', wake);
+      resolve();
+    };
+    const timer = setTimeout(wake, signal.aborted ? 0 : ms);
+    signal.addEventListener('abort', wake);
+  });
+}
+
+/** Lets the event loop read its sockets. */
+export function nextTurn(): Promise<void> {
+  return new Promise((resolve) =>
+    typeof setImmediate === 'function' ? setImmediate(resolve) : setTimeout(resolve),
+  );
+}
+
+/** A time on the clock of `performance.now()`, which no change of the system's clock moves. */
+export type Deadline = number;
+
+export function deadlineIn(seconds: number): Deadline {
+  return performance.now() + seconds * 1000;
+}
+
+export function msUntil(deadline: Deadline): number {
+  return Math.max(0, Math.ceil(deadline - performance.now()));
+}
+
+/** A database client queues calls while its server is away, and each caller that has given up leaves one there. */
+const MAX_ABANDONED = 1000;
+
+/** Gives up on calls at their deadline, and makes no more while too many of those are still unanswered. */
+export class TimedCalls {
+  readonly #onTimeout: () => Error;
+  #abandoned = 0;
+
+  constructor(onTimeout: () => Error) {
+    this.#onTimeout = onTimeout;
+  }
+
+  /** `undo` gets a result that came too late. */
+  async run<T>(deadline: Deadline, call: () => Promise<T>, undo?: (late: T) => unknown): Promise<T> {
+    if (deadline === Infinity) return await call();
+    if (this.#abandoned >= MAX_ABANDONED) throw this.#onTimeout();
+    const task = Promise.resolve(call());
+    return withTimeout(task, msUntil(deadline), () => {
+      this.#abandoned++;
+      void task
+        .then(undo)
+        .catch(() => {})
+        .finally(() => this.#abandoned--);
+      return this.#onTimeout();
+    });
+  }
+}

@@ -1,0 +1,16 @@
+import type { FetchHandler, WebSocketAdapter } from '../../pipeline/index.ts';
+import type { WebSocketOptions } from '../../subscription/index.ts';
+import { type BunWebSocketHandlers, createBunAdapter } from './websocket.ts';
+
+export interface BunWebSocket {
+  /** For the router's `websocket` option. */
+  adapter: WebSocketAdapter;
+  /** Gives what `Bun.serve` or a default export needs. */
+  wrap(router: { fetch: FetchHandler }): { fetch: FetchHandler; readonly websocket: BunWebSocketHandlers };
+}
+
+/** Tunes subscriptions on Bun. */
+export function createBunWebSocket(options?: WebSocketOptions): BunWebSocket {
+  const adapter = createBunAdapter(options);
+  return { adapter, wrap: ({ fetch }) => ({ fetch, websocket: adapter.bunHandlers }) };
+}

@@ -1,0 +1,1 @@
+export type { BunAdapter, BunWebSocketHandlers } from './bun/websocket.ts';

@@ -1,0 +1,62 @@
+import { MethodNotImplementedError, refusal, type XRPCError } from '../http/index.ts';
+import type { SocketHandler, WebSocketAdapter } from './websocket-adapter.ts';
+
+/** What a subscription asks of the transport. */
+export interface SocketRequest {
+  readonly serve: SocketHandler;
+  readonly protocol: string | undefined;
+  /** The router's `websocket` option, or else the runtime's default. */
+  readonly adapter: WebSocketAdapter | undefined;
+}
+
+/**
+ * One call's way to a socket. The subscription asks for it, and the transport opens it only once the 101 has come
+ * out of the middlewares, so that any of them can still refuse.
+ */
+export class Upgrade {
+  /** Whether the transport holds the connection, and so upgrades with no adapter. */
+  readonly holdsSocket: boolean;
+  #asked: SocketRequest | undefined;
+
+  constructor(holdsSocket = false) {
+    this.holdsSocket = holdsSocket;
+  }
+
+  /** Gives the 101 for the middlewares to see. The standard constructor refuses that status. */
+  ask(socket: SocketRequest): Response {
+    this.#asked = socket;
+    const response = new Response(null, { headers: { upgrade: 'websocket' } });
+    return Object.defineProperties(response, { status: { value: 101 }, ok: { value: false } });
+  }
+
+  /**
+   * The socket to open, if the middlewares let the 101 through. Workers turns a copy of that into a 200. It is given
+   * once, and not kept for the life of the socket.
+   */
+  agreed(response: Response): SocketRequest | undefined {
+    const asked = this.#asked;
+    this.#asked = undefined;
+    return asked && response.status < 300 && response.headers.has('upgrade') ? asked : undefined;
+  }
+}
+
+export function noWebSockets(): XRPCError {
+  return refusal(new MethodNotImplementedError({ message: 'this server is not set up for WebSockets' }));
+}
+
+/** Opens a socket through its adapter. */
+export async function upgradeWith(
+  { adapter, serve, protocol }: SocketRequest,
+  request: Request,
+  runtimeInfo: unknown,
+): Promise<Response> {
+  const response = await adapter?.upgrade(request, serve, { protocol, runtimeInfo });
+  if (response === undefined) throw noWebSockets();
+  try {
+    // For an adapter that did not echo the subprotocol itself.
+    if (protocol && response.status === 101) response.headers.set('sec-websocket-protocol', protocol);
+  } catch {
+    // The headers are immutable. The client will see no echo, and give up as the standard tells it to.
+  }
+  return response;
+}

@@ -1,0 +1,101 @@
+import type {
+  XRPCProcedureMetadata,
+  XRPCQueryMetadata,
+  XRPCSubscriptionMetadata,
+} from '@atcute/lexicons/validations';
+
+import type { Lexicon } from '../../schema/index.ts';
+import {
+  compileHttpRoute,
+  inherit,
+  type Route,
+  type RouteSettings,
+  type RouteTable,
+} from '../pipeline/index.ts';
+import type { Subscriptions } from '../subscription/index.ts';
+import type {
+  GroupOptions,
+  InferredSubscriptionConfig,
+  ParamsOf,
+  ProcedureConfig,
+  QueryConfig,
+} from './handler-types.ts';
+import type { HintedAuth } from './order-hint.ts';
+
+/**
+ * A config as a method takes it. Being a type of its own, it is also compared by its members: compared by its type
+ * arguments, a config that names no context would not fit.
+ */
+type Options<TConfig, TCredentials, TInherited, TParams, TContext> = Omit<TConfig, 'auth'> &
+  HintedAuth<TCredentials, TInherited, TParams, TContext>;
+
+/** Methods that share options. A router is the outermost group, and `group` makes the others. */
+export class RouteGroup<TContext = unknown, TInherited = undefined> {
+  /** Only a type: it keeps a group from being passed for one with another context or other credentials. */
+  declare protected readonly types?: readonly [TContext, TInherited];
+
+  readonly #routes: RouteTable<Route>;
+  readonly #subscriptions: Subscriptions;
+  readonly #settings: RouteSettings;
+
+  constructor(routes: RouteTable<Route>, subscriptions: Subscriptions, settings: RouteSettings) {
+    this.#routes = routes;
+    this.#subscriptions = subscriptions;
+    this.#settings = settings;
+  }
+
+  /**
+   * A group whose methods inherit these options. A method's or an inner group's rate limits are added to them, and
+   * any other option of theirs replaces the inherited one.
+   */
+  group<TCredentials = TInherited>(
+    options: Options<GroupOptions<TCredentials, TContext>, TCredentials, TInherited, unknown, TContext> = {},
+  ): RouteGroup<TContext, TCredentials> {
+    return new RouteGroup(this.#routes, this.#subscriptions, inherit(this.#settings, options, 'a group'));
+  }
+
+  /** Serves a query at `GET /xrpc/<nsid>`. */
+  addQuery<TQuery extends XRPCQueryMetadata, TCredentials = TInherited>(
+    query: Lexicon<TQuery>,
+    config: Options<
+      QueryConfig<NoInfer<TQuery>, TCredentials, TContext>,
+      TCredentials,
+      TInherited,
+      ParamsOf<NoInfer<TQuery>>,
+      TContext
+    >,
+  ): this {
+    this.#routes.add(compileHttpRoute('xrpc_query', query, config, this.#settings));
+    return this;
+  }
+
+  /** Serves a procedure at `POST /xrpc/<nsid>`. */
+  addProcedure<TProcedure extends XRPCProcedureMetadata, TCredentials = TInherited>(
+    procedure: Lexicon<TProcedure>,
+    config: Options<
+      ProcedureConfig<NoInfer<TProcedure>, TCredentials, TContext>,
+      TCredentials,
+      TInherited,
+      ParamsOf<NoInfer<TProcedure>>,
+      TContext
+    >,
+  ): this {
+    this.#routes.add(compileHttpRoute('xrpc_procedure', procedure, config, this.#settings));
+    return this;
+  }
+
+  /** Serves a subscription as a WebSocket at `/xrpc/<nsid>`. `timeoutSeconds` does not apply to it. */
+  addSubscription<TSubscription extends XRPCSubscriptionMetadata, TCredentials = TInherited>(
+    subscription: Lexicon<TSubscription>,
+    config: Options<
+      InferredSubscriptionConfig<NoInfer<TSubscription>, TCredentials, TContext>,
+      TCredentials,
+      TInherited,
+      ParamsOf<NoInfer<TSubscription>>,
+      TContext
+    >,
+  ): this {
+    this.#routes.add(this.#subscriptions.compile(subscription, config, this.#settings));
+    return this;
+  }
+}

@@ -1,0 +1,50 @@
+import { readNumbers } from '../../base/index.ts';
+import {
+  checkStrict,
+  type ContextFunction,
+  DEFAULT_LIMITS,
+  type DispatcherOptions,
+  type FetchHandler,
+  type RouterLimits,
+  type RouteSettings,
+} from '../pipeline/index.ts';
+import type { SubscriptionOptions } from '../subscription/index.ts';
+
+export interface XRPCRouterOptions<TContext = unknown> extends DispatcherOptions, SubscriptionOptions {
+  /** Runs once for each call that reaches a method. Auth hooks, rate limits and handlers get its value as `context`. */
+  context?: ContextFunction<TContext> | undefined;
+  limits?: RouterLimits | undefined;
+  /**
+   * Also refuses input that breaks the atproto data model or a blob's constraints, legacy blobs, and dates that do
+   * not exist. A JSON body with no schema is parsed and limited as JSON. Default: `false`.
+   */
+  strict?: boolean | undefined;
+  /**
+   * How long a query or procedure may take to begin its response. Then `signal` aborts, and the client gets 504.
+   * Default: 0, for no limit.
+   */
+  timeoutSeconds?: number | undefined;
+  /** Checks what handlers send against the lexicon, and treats a mismatch as a bug. Default: `false`. */
+  validateOutput?: boolean | undefined;
+}
+
+declare const contextType: unique symbol;
+
+/** A fetch handler whose type remembers its router's context, so that a test's stand-in for that can be checked. */
+export type RouterFetch<TContext> = FetchHandler & { readonly [contextType]?: TContext };
+
+export function routerSettings(options: XRPCRouterOptions): RouteSettings {
+  const { context, validateOutput = false } = options;
+  if (context !== undefined && typeof context !== 'function') {
+    throw new TypeError('the context option must be a function');
+  }
+  return {
+    ...readNumbers({ timeoutSeconds: 0 }, options),
+    context,
+    auth: undefined,
+    rateLimits: [],
+    limits: readNumbers(DEFAULT_LIMITS, options.limits),
+    strict: checkStrict(options.strict ?? false),
+    validateOutput,
+  };
+}

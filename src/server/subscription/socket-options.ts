@@ -1,0 +1,36 @@
+import { readNumbers } from '../../base/index.ts';
+
+export interface WebSocketOptions {
+  /** The stream pauses when more bytes than this are waiting to be sent. Default: 250,000. */
+  highWaterMark?: number | undefined;
+  /** It resumes at this many or fewer. Default: 50,000, or `highWaterMark` if that is lower. */
+  lowWaterMark?: number | undefined;
+  /** A pause that lasts this long ends the stream with `ConsumerTooSlow`. Default: 60. */
+  stallSeconds?: number | undefined;
+  /** How often to ping. A peer that does not answer is dropped. 0 turns pings off. Default: 30. */
+  pingSeconds?: number | undefined;
+  /** A larger message from the client closes its socket. Smaller ones are ignored. Default: 16,384. */
+  clientFrameBytes?: number | undefined;
+  /** Offers permessage-deflate, which costs memory and time for each socket. Default: `false`. */
+  perMessageDeflate?: boolean | undefined;
+}
+
+export const CLIENT_FRAME_BYTES = 16_384;
+
+export type SocketTuning = { readonly [Key in keyof WebSocketOptions]-?: NonNullable<WebSocketOptions[Key]> };
+
+export function socketTuning(options: WebSocketOptions = {}): SocketTuning {
+  const lowWaterMark = Math.min(50_000, options.highWaterMark ?? Infinity);
+  const defaults = {
+    highWaterMark: 250_000,
+    lowWaterMark,
+    stallSeconds: 60,
+    pingSeconds: 30,
+    clientFrameBytes: CLIENT_FRAME_BYTES,
+  };
+  const bounds = readNumbers(defaults, options);
+  if (bounds.lowWaterMark > bounds.highWaterMark) {
+    throw new RangeError('lowWaterMark must not be above highWaterMark');
+  }
+  return { ...bounds, perMessageDeflate: options.perMessageDeflate ?? false };
+}
