@@ -37,6 +37,11 @@ export function checkOptionNames<TOptions extends object>(
   }
 }
 
+/** For `checkOptionNames`: several options that belong in one place. */
+export function belongs(where: string, ...names: string[]): Record<string, string> {
+  return Object.fromEntries(names.map((name) => [name, where]));
+}
+
 /** Lays numeric options over their defaults. A bound such as `NaN` or `'1mb'` would bound nothing, so it throws. */
 export function readNumbers<TKey extends string>(
   defaults: Readonly<Record<TKey, number>>,

@@ -9,7 +9,7 @@ export {
 export { createHandleResolver, type HandleResolver, type HandleResolverOptions } from './handle-resolver.ts';
 export { AddressRefusedError, checkAddresses, checkUrl } from './network/address-rules.ts';
 export { DEFAULT_DOH_URL, dohLookup } from './network/doh.ts';
-export { causesOf, explainLookup } from './network/explain.ts';
+export { explainLookup } from './network/explain.ts';
 export { LookupCache } from './network/lookup-cache.ts';
 export { LookupError } from './network/lookups.ts';
 export { toNodeLookup } from './network/pinned-fetch.ts';

@@ -1,8 +1,9 @@
 import { DidDocumentResolutionError, FailedDocumentResolutionError } from '@atcute/identity-resolver';
 import type { Did } from '@atcute/lexicons';
 
+import { causesOf } from '../base/index.ts';
 import { NotEnoughResourcesError } from '../index.ts';
-import { causesOf, explainLookup } from './network/explain.ts';
+import { explainLookup } from './network/explain.ts';
 import { LookupError, TooManyLookupsError } from './network/lookups.ts';
 
 /** The PLC directory's own verdicts on a DID: malformed, unknown, deleted. */

@@ -10,9 +10,10 @@ import {
   unwrapSchema,
   validate,
 } from '../schema/index.ts';
-import { invalid } from './invalid-event.ts';
+import { invalid } from './error.ts';
 import { lenientSchema } from './lenient-schema.ts';
 import type { PutEvent, RepoEvent } from './repo-events.ts';
+import { TOO_LARGE } from './stream/frames.ts';
 
 export type AnyRecordSchema = RecordSchema<ObjectSchema, RecordKeySchema>;
 
@@ -40,6 +41,13 @@ export function checkFields(event: RepoEvent): RepoEvent {
   if (event.kind === 'identity' && typeof (event.handle ?? '') !== 'string') {
     throw invalid('its handle is not a string');
   }
+  return event;
+}
+
+/** Throws `invalid` if a source could not bring the event's record. */
+export function checkArrived(event: PutEvent): PutEvent {
+  if (event.record === TOO_LARGE) throw invalid(TOO_LARGE);
+  if (event.record === undefined || event.record === null) throw invalid('its record is missing');
   return event;
 }
 

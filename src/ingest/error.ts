@@ -48,19 +48,7 @@ export class ServerError extends Error {
   }
 }
 
-export function messageOf(error: unknown): string {
-  // Node gives an AggregateError with no message when every address of a host refuses.
-  const { message, code } = (error ?? {}) as { message?: string; code?: string };
-  return message || code || String(error);
-}
+/** Says why an event is to be skipped. */
+export class InvalidEvent extends Error {}
 
-const MAX_CAUSES = 8;
-
-/** The first of an error and its causes that matches. Libraries such as drizzle wrap a driver's errors. */
-export function findCause(error: unknown, matches: (cause: unknown) => boolean): unknown {
-  for (let depth = 0; error && depth < MAX_CAUSES; depth++) {
-    if (matches(error)) return error;
-    error = (error as Error).cause;
-  }
-  return undefined;
-}
+export const invalid = (reason: string): Error => new InvalidEvent(reason);

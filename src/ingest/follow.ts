@@ -1,15 +1,15 @@
 import type { InferInput, ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { readNumbers } from '../base/index.ts';
+import { checkOptionNames, readChoice, readNumbers } from '../base/index.ts';
 import { compileValidator, type Lexicon, typeOf, unwrapSchema } from '../schema/index.ts';
 import type { MessageOf } from '../server/internal.ts';
-import { Consumer, type Job } from './consumer/consumer.ts';
-import { type ConsumerOptions, settingsOf } from './consumer/options.ts';
-import type { Handler } from './consumer/tasks.ts';
-import { checkOrReport, invalid } from './invalid-event.ts';
+import { Consumer, type ConsumerSpec } from './consumer/consumer.ts';
+import type { Handler } from './consumer/handlers.ts';
+import { CONSUMER_OPTIONS, type ConsumerOptions, settingsOf } from './consumer/options.ts';
+import { invalid } from './error.ts';
 import { type IngestStatus, Monitor } from './monitor.ts';
 import { type Message, PROTOCOLS } from './stream/frames.ts';
-import { socketSettingsOf } from './stream/options.ts';
+import { SOCKET_OPTIONS, socketSettingsOf } from './stream/options.ts';
 import { SocketReader } from './stream/socket-reader.ts';
 import { serversOf, type SubscriptionOptions, SubscriptionStream } from './stream/subscription.ts';
 
@@ -48,6 +48,19 @@ type AnyOptions = SubscriptionOptions & {
   subprotocol?: string | undefined;
 };
 
+const FOLLOW_OPTIONS: readonly string[] = [
+  ...CONSUMER_OPTIONS,
+  ...SOCKET_OPTIONS,
+  'sequence',
+  'startAt',
+  'params',
+  'handler',
+  'cursorOf',
+  'subprotocol',
+  'catchUpSeconds',
+  'signal',
+];
+
 function cursorReader(
   { nsid, params }: XRPCSubscriptionMetadata,
   members: ObjectSchema[],
@@ -61,21 +74,29 @@ function cursorReader(
   return ({ seq }: Message) => seq;
 }
 
-function jobOf(schema: XRPCSubscriptionMetadata, options: AnyOptions, monitor: Monitor): Job<Message> {
+function specOf(
+  schema: XRPCSubscriptionMetadata,
+  options: AnyOptions,
+  monitor: Monitor,
+): ConsumerSpec<Message> {
   if (schema?.type !== 'xrpc_subscription') throw new TypeError("follow needs a subscription's schema");
   if (typeof options.handler !== 'function') throw new TypeError('handler must be a function');
   const { nsid, message: union } = schema;
   const { handler, subprotocol, startAt } = options;
-  if (subprotocol !== undefined && !PROTOCOLS.includes(subprotocol)) {
-    throw new TypeError(`subprotocol must be one of ${PROTOCOLS.join(', ')}, but it is ${subprotocol}`);
-  }
+  readChoice('subprotocol', subprotocol, PROTOCOLS);
 
   const members: ObjectSchema[] = union?.type === 'variant' ? union.members : union ? [union] : [];
   const knownTypes = union?.type === 'variant' ? new Set(members.map(typeOf)) : undefined;
   const check = union ? compileValidator(union, invalid) : (message: unknown) => message;
   const cursorOf = cursorReader(schema, members, options.cursorOf);
   const servers = serversOf(nsid, options, options.params);
-  const spec = { ...servers, nsid, startAt, cursorOf, protocols: subprotocol ? [subprotocol] : PROTOCOLS };
+  const subscription = {
+    ...servers,
+    nsid,
+    startAt,
+    cursorOf,
+    protocols: subprotocol ? [subprotocol] : PROTOCOLS,
+  };
   const settings = socketSettingsOf(options);
   const nameOf = (message: Message) => `${message.$type ?? nsid} ${String(cursorOf?.(message) ?? 'message')}`;
 
@@ -84,11 +105,11 @@ function jobOf(schema: XRPCSubscriptionMetadata, options: AnyOptions, monitor: M
     handlers: () => [handler],
     open: (context) =>
       new SocketReader(
-        new SubscriptionStream({ ...spec, eventsOf: (message) => [message] }, context),
+        new SubscriptionStream({ ...subscription, eventsOf: (message) => [message] }, context),
         settings,
         context,
       ),
-    taskFor(message) {
+    callFor(message) {
       // A lexicon gains kinds of message over time, and the specification says to pass over them.
       const { $type } = message;
       if (
@@ -99,7 +120,7 @@ function jobOf(schema: XRPCSubscriptionMetadata, options: AnyOptions, monitor: M
       ) {
         return undefined;
       }
-      const event = checkOrReport(message, check, nameOf, monitor);
+      const event = monitor.checkEvent(message, check, nameOf);
       return event === undefined ? undefined : { handler, event };
     },
     keyOf: () => undefined,
@@ -107,16 +128,28 @@ function jobOf(schema: XRPCSubscriptionMetadata, options: AnyOptions, monitor: M
   };
 }
 
-/** Reads a subscription into `handler`, through reconnects, and keeps its place in `cursor`. */
+/**
+ * Reads a subscription into `handler`, through reconnects, and keeps its place in `cursor`.
+ *
+ * @example
+ * await follow(ComAtprotoLabelSubscribeLabels, {
+ *   url: 'wss://labeler.example.com',
+ *   startAt: 0,
+ *   handler: (message) => console.log(message),
+ * });
+ */
 export function follow<TSubscription extends XRPCSubscriptionMetadata, TTransaction = undefined>(
   subscription: Lexicon<TSubscription>,
   options: FollowOptions<NoInfer<TSubscription>, TTransaction>,
 ): Following {
   const monitor = new Monitor(options.onError);
   const run = async () => {
-    const job = jobOf(unwrapSchema(subscription), options as AnyOptions, monitor);
+    checkOptionNames<Record<string, unknown>>('follow', { ...options }, FOLLOW_OPTIONS, {
+      source: 'on an Indexer: follow takes url',
+    });
+    const spec = specOf(unwrapSchema(subscription), options as AnyOptions, monitor);
     const { catchUpSeconds } = readNumbers({ catchUpSeconds: Infinity }, options);
-    await new Consumer(job, settingsOf(options), monitor).run(
+    await new Consumer(spec, settingsOf(options), monitor).run(
       options.signal,
       options.catchUpSeconds && catchUpSeconds,
     );

@@ -1,25 +1,30 @@
 import type { InferOutput } from '@atcute/lexicons/validations';
 
-import { readNumbers } from '../base/index.ts';
+import { belongs, checkOptionNames, readNumbers } from '../base/index.ts';
 import { type Lexicon, unwrapSchema } from '../schema/index.ts';
 import type { PostgresClient } from '../storage/internal.ts';
-import { type AnyRecordSchema, checkFields, collectionOf, compileRecordCheck } from './check-event.ts';
+import {
+  type AnyRecordSchema,
+  checkArrived,
+  checkFields,
+  collectionOf,
+  compileRecordCheck,
+} from './check-event.ts';
 import { Consumer } from './consumer/consumer.ts';
-import { type ConsumerOptions, settingsOf } from './consumer/options.ts';
-import type { Handler, Task } from './consumer/tasks.ts';
-import { checkOrReport, invalid } from './invalid-event.ts';
+import type { Handler, HandlerCall } from './consumer/handlers.ts';
+import { CONSUMER_OPTIONS, type ConsumerOptions, settingsOf } from './consumer/options.ts';
 import { type IngestStatus, Monitor } from './monitor.ts';
-import type {
-  AccountEvent,
-  DeleteEvent,
-  IdentityEvent,
-  PutEvent,
-  RepoEvent,
-  SyncEvent,
+import type { AccountEventKind, Source } from './reader.ts';
+import {
+  type AccountEvent,
+  atLatestNow,
+  type DeleteEvent,
+  type IdentityEvent,
+  type PutEvent,
+  type RepoEvent,
+  type SyncEvent,
 } from './repo-events.ts';
-import { atLatestNow } from './sources/make-events.ts';
-import type { AccountEventKind, Source } from './sources/source.ts';
-import { TOO_LARGE } from './stream/large-records.ts';
+import { SOCKET_OPTIONS } from './stream/options.ts';
 
 export interface IndexerOptions<TTransaction = undefined> extends ConsumerOptions<TTransaction> {
   /** Left out only where `tapWebhook` brings the events. */
@@ -44,13 +49,17 @@ function nameOf(event: RepoEvent): string {
   return 'uri' in event ? `the ${event.kind} of ${event.uri}` : `the ${event.kind} event of ${event.did}`;
 }
 
-function checkArrived(event: PutEvent): PutEvent {
-  if (event.record === TOO_LARGE) throw invalid(TOO_LARGE);
-  if (event.record === undefined || event.record === null) throw invalid('its record is missing');
-  return event;
-}
-
-/** Reads the network's records into your handlers, and keeps its place through crashes. */
+/**
+ * Reads the network's records into your handlers, and keeps its place through crashes and outages.
+ *
+ * @example
+ * await new Indexer({ source: jetstream({ url }), cursor: sqliteCursor(db) })
+ *   .addCollection(AppBskyFeedPost, {
+ *     put: ({ uri, record }) => savePost.run(uri, record.text),
+ *     delete: ({ uri }) => deletePost.run(uri),
+ *   })
+ *   .run({ signal });
+ */
 export class Indexer<TTransaction = undefined> {
   readonly #collections = new Map<string, Collection>();
   readonly #hooks = new Map<AccountEventKind, Handler<never, never>>();
@@ -59,6 +68,10 @@ export class Indexer<TTransaction = undefined> {
   readonly #source: Source | undefined;
 
   constructor(options: IndexerOptions<TTransaction> = {}) {
+    checkOptionNames('Indexer', options, [...CONSUMER_OPTIONS, 'source', 'concurrency'], {
+      ...belongs('on the source, such as jetstream({ … })', ...SOCKET_OPTIONS, 'dids', 'startAt', 'sequence'),
+      collections: 'in addCollection',
+    });
     this.#source = options.source;
     this.#monitor = new Monitor(options.onError);
     this.#consumer = new Consumer<RepoEvent>(
@@ -70,7 +83,7 @@ export class Indexer<TTransaction = undefined> {
             { collections: new Set(this.#collections.keys()), kinds: [...this.#hooks.keys()] },
             context,
           ),
-        taskFor: (event) => this.#taskFor(event),
+        callFor: (event) => this.#callFor(event),
         keyOf: ({ did }) => did,
         nameOf,
       },
@@ -85,6 +98,12 @@ export class Indexer<TTransaction = undefined> {
     handlers: CollectionHandlers<InferOutput<TSchema>, TTransaction, { readonly live: boolean }>,
   ): this {
     const name = collectionOf(record);
+    checkOptionNames(
+      'addCollection',
+      handlers,
+      ['put', 'delete'],
+      belongs('in put, which gets both', 'create', 'update'),
+    );
     this.#checkAddable(name, this.#collections.has(name), [handlers?.put, handlers?.delete]);
     const check = compileRecordCheck(unwrapSchema<AnyRecordSchema>(record));
     this.#collections.set(name, { put: handlers.put, delete: handlers.delete, check } as Collection);
@@ -129,10 +148,10 @@ export class Indexer<TTransaction = undefined> {
       : [TTransaction extends PostgresClient ? PostgresClient : TTransaction]
   ): Promise<void> {
     const time = atLatestNow(event.time);
-    const task = this.#taskFor(
+    const call = this.#callFor(
       'collection' in event ? { ...event, time, live: event.live !== false } : { ...event, time },
     );
-    if (task) await this.#consumer.runner.finish(task, new AbortController().signal, { transaction });
+    if (call) await this.#consumer.runner.finish(call, new AbortController().signal, { transaction });
   }
 
   status(): IngestStatus {
@@ -171,7 +190,7 @@ export class Indexer<TTransaction = undefined> {
     if (this.#consumer.isRunning) throw new Error(`add the handler for ${name} before the indexer runs`);
   }
 
-  #taskFor(event: RepoEvent): Task | undefined {
+  #callFor(event: RepoEvent): HandlerCall | undefined {
     if (!('collection' in event)) {
       const handler = this.#hooks.get(event.kind);
       return handler && this.#checked(event, checkFields) && { handler, event };
@@ -195,6 +214,6 @@ export class Indexer<TTransaction = undefined> {
     event: TEvent,
     check: (event: TEvent) => RepoEvent,
   ): RepoEvent | undefined {
-    return checkOrReport(event, check, nameOf, this.#monitor);
+    return this.#monitor.checkEvent(event, check, nameOf);
   }
 }

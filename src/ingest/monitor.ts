@@ -1,4 +1,5 @@
-import type { IngestError } from './error.ts';
+import { Lru, oncePer } from '../base/index.ts';
+import { IngestError, InvalidEvent } from './error.ts';
 
 export interface IngestStatus {
   /** Whether it is doing its job. A quiet server, a backlog that is being worked off and a standby all are. */
@@ -52,8 +53,8 @@ export class Monitor {
 
   readonly #onError: ((error: IngestError) => unknown) | undefined;
   readonly #problems = new Map<Part, string>();
-  /** When each message was last written to the console. */
-  readonly #loggedAt = new Map<string, number>();
+  /** A throttle for each message that has been written to the console. */
+  #logged = new Lru<() => boolean>(MAX_LOGGED);
   #hasLoggedOutage = false;
   #hasConnected = false;
   #stuckMs = STUCK_MS;
@@ -96,7 +97,7 @@ export class Monitor {
   recover(part: Part): void {
     if (!this.#problems.delete(part) || this.#problems.size > 0 || !this.#hasLoggedOutage) return;
     this.#hasLoggedOutage = false;
-    this.#loggedAt.clear();
+    this.#logged = new Lru(MAX_LOGGED);
     console.error(`xrpc-router: the ${part} works again`);
   }
 
@@ -105,6 +106,21 @@ export class Monitor {
     const onError = this.#onError;
     if (onError) void (async () => onError(error))().catch(console.error);
     else this.#log(error);
+  }
+
+  /** Gives what `check` returns. If `check` throws `InvalidEvent`, the event is reported and there is no result. */
+  checkEvent<TEvent, TValid>(
+    event: TEvent,
+    check: (event: TEvent) => TValid,
+    nameOf: (event: TEvent) => string,
+  ): TValid | undefined {
+    try {
+      return check(event);
+    } catch (error) {
+      if (!(error instanceof InvalidEvent)) throw error;
+      this.report(new IngestError('InvalidEvent', `skipped ${nameOf(event)}: ${error.message}`, { event }));
+      return undefined;
+    }
   }
 
   status(): IngestStatus {
@@ -142,11 +158,35 @@ export class Monitor {
     // Anyone on the network can make invalid records, each with a message of its own.
     const key = code === 'InvalidEvent' ? code : message;
     const isOutage = key !== code && this.#problems.size > 0;
-    const loggedAt = this.#loggedAt.get(key);
     this.#hasLoggedOutage ||= isOutage;
-    if (loggedAt !== undefined && (isOutage || performance.now() - loggedAt < LOG_EVERY_MS)) return;
-    if (this.#loggedAt.size >= MAX_LOGGED) this.#loggedAt.clear();
-    this.#loggedAt.set(key, performance.now());
-    console.error(`xrpc-router: ${code}: ${message}`);
+    const known = this.#logged.get(key);
+    const mayLog = known ?? oncePer(LOG_EVERY_MS);
+    this.#logged.set(key, mayLog);
+    if (!(known && isOutage) && mayLog()) console.error(`xrpc-router: ${code}: ${message}`);
   }
+}
+
+interface HasStatus {
+  status(): IngestStatus;
+}
+
+/**
+ * Makes a `handleHealthCheck` from indexers, or results of `follow`. It answers 200 while all are healthy, and
+ * otherwise 503. The body is the status of the first that is not healthy, or else of the first.
+ *
+ * @example
+ * const router = new XRPCRouter({ handleHealthCheck: healthCheck(indexer) });
+ */
+export function healthCheck(...consumers: [HasStatus, ...HasStatus[]]): () => Response {
+  if (consumers.length === 0 || consumers.some((each) => typeof each?.status !== 'function')) {
+    throw new TypeError('healthCheck needs an Indexer, or the result of follow');
+  }
+  return () => {
+    const statuses = consumers.map((each) => each.status());
+    const status = statuses.find(({ isHealthy }) => !isHealthy) ?? statuses[0]!;
+    return Response.json(status, {
+      status: status.isHealthy ? 200 : 503,
+      headers: { 'cache-control': 'no-store' },
+    });
+  };
 }

@@ -1,5 +1,6 @@
 import type { Monitor } from './monitor.ts';
 import type { Position } from './position.ts';
+import type { RepoEvent } from './repo-events.ts';
 
 /** What one message of a stream holds. Its position is saved only once all its events are done. */
 export interface Delivery<TEvent> {
@@ -29,4 +30,22 @@ export interface ReaderContext {
   readonly endsWhenCaughtUp: boolean;
   /** Throws, unless the user has chosen to go on. */
   cursorLost(reason: string): void;
+}
+
+/** The kinds of event that are about an account, and not one of its records. */
+export type AccountEventKind = 'identity' | 'account' | 'sync';
+
+/** What an indexer has handlers for. */
+export interface Wanted {
+  readonly collections: ReadonlySet<string>;
+  readonly kinds: readonly AccountEventKind[];
+}
+
+/**
+ * Where an indexer's events come from. Get one from `jetstream`, `firehose`, `tap` or `createTestSource`, and do not
+ * implement it. To bring events from elsewhere, call `indexer.handle`.
+ */
+export interface Source {
+  /** @internal Only the indexer calls it, and it may change in any release. */
+  open(wanted: Wanted, context: ReaderContext): Reader<RepoEvent>;
 }

@@ -1,6 +1,6 @@
-import { AddressRefusedError, causesOf } from '../../identity/index.ts';
+import { causesOf, messageOf } from '../../base/index.ts';
+import { AddressRefusedError } from '../../identity/index.ts';
 // Turns a failed connection into a cause and a next step.
-import { messageOf } from '../../ingest/internal.ts';
 import { Problem, shorten } from './report.ts';
 
 export class TimedOut extends Problem {

@@ -1,4 +1,5 @@
-import { AddressRefusedError, causesOf, explainLookup, readSmallJson } from '../../identity/index.ts';
+import { causesOf } from '../../base/index.ts';
+import { AddressRefusedError, explainLookup, readSmallJson } from '../../identity/index.ts';
 import { isObject } from '../../lexicon/internal.ts';
 import { CommandError } from '../command.ts';
 import type { Network } from '../network.ts';

@@ -1,16 +1,8 @@
 import { DocumentNotFoundError } from '@atcute/identity-resolver';
 
+import { causesOf } from '../../base/index.ts';
 import { AddressRefusedError } from './address-rules.ts';
 import { LookupError } from './lookups.ts';
-
-/** An error, and then each of its causes. */
-export function causesOf(error: unknown): (Error & { code?: unknown; status?: unknown })[] {
-  const causes: Error[] = [];
-  for (let cause = error; cause instanceof Error && !causes.includes(cause); cause = cause.cause) {
-    causes.push(cause);
-  }
-  return causes;
-}
 
 /** Says why a lookup failed, in words that are safe to show to the stranger who caused it. */
 export function explainLookup(error: unknown): string {

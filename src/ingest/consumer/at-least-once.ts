@@ -1,28 +1,27 @@
-import { nextTurn } from '../../base/index.ts';
+import { LinkedController, nextTurn } from '../../base/index.ts';
 import { type CursorSession, storeFailure } from '../cursors/store.ts';
-import type { Batch } from './batch.ts';
-import { LinkedController } from './linked-controller.ts';
-import { MAX_BLOCKING_MS, type Step, type TaskRunner } from './tasks.ts';
+import type { Batch, PendingDelivery } from './batch.ts';
+import { type HandlerRunner, MAX_BLOCKING_MS } from './handlers.ts';
 
 const SAVE_EVERY_MS = 1000;
 
 export interface AtLeastOnceContext {
   readonly session: CursorSession<unknown>;
-  readonly runner: TaskRunner;
+  readonly runner: HandlerRunner;
   readonly concurrency: number;
   readonly signal: AbortSignal;
   /** Events with the same key are handled in order. */
   keyOf(event: never): unknown;
 }
 
-/** Runs handlers, and saves the cursor only as far as every step has finished. */
+/** Runs handlers, and saves the cursor only as far as every delivery has finished. */
 export async function runAtLeastOnce(batch: Batch, context: AtLeastOnceContext): Promise<void> {
   const { session, runner, concurrency, keyOf } = context;
-  const unfinished = new Set(batch.steps.filter(({ tasks }) => tasks.length > 0));
-  const queues = new Map<unknown, Step[]>();
-  for (const step of unfinished) {
-    const key = concurrency > 1 ? keyOf(step.tasks[0]!.event as never) : undefined;
-    (queues.get(key) ?? queues.set(key, []).get(key)!).push(step);
+  const unfinished = new Set(batch.deliveries.filter(({ calls }) => calls.length > 0));
+  const queues = new Map<unknown, PendingDelivery[]>();
+  for (const delivery of unfinished) {
+    const key = concurrency > 1 ? keyOf(delivery.calls[0]!.event as never) : undefined;
+    (queues.get(key) ?? queues.set(key, []).get(key)!).push(delivery);
   }
 
   const halt = new LinkedController(context.signal);
@@ -33,7 +32,7 @@ export async function runAtLeastOnce(batch: Batch, context: AtLeastOnceContext):
   async function save(): Promise<void> {
     nextSave = Infinity;
     const [first] = unfinished;
-    const count = first ? batch.steps.indexOf(first) : batch.steps.length;
+    const count = first ? batch.deliveries.indexOf(first) : batch.deliveries.length;
     const cursor = batch.cursorAfter(count);
     if (cursor !== undefined) {
       await session.save(cursor).catch((error) => Promise.reject(storeFailure(error)));
@@ -47,9 +46,9 @@ export async function runAtLeastOnce(batch: Batch, context: AtLeastOnceContext):
   async function work(): Promise<void> {
     let nextPause = performance.now() + MAX_BLOCKING_MS;
     for (const queue of waiting) {
-      for (const step of queue) {
-        for (const task of step.tasks) if (!(await runner.finish(task, signal, { session }))) return;
-        unfinished.delete(step);
+      for (const delivery of queue) {
+        for (const call of delivery.calls) if (!(await runner.finish(call, signal, { session }))) return;
+        unfinished.delete(delivery);
         if (performance.now() >= nextSave) await save();
         if (performance.now() >= nextPause) {
           await nextTurn();

@@ -1,23 +1,28 @@
 import type { Monitor } from '../monitor.ts';
 import { formatPosition, type Position } from '../position.ts';
-import type { Reader } from '../reader.ts';
-import type { Step } from './tasks.ts';
+import type { Delivery, Reader } from '../reader.ts';
+import type { HandlerCall } from './handlers.ts';
 
-/** Steps that have been taken from a reader. They leave from the front, once their position is saved. */
+/** A delivery, with the handler calls that its events still need, in order. */
+export interface PendingDelivery extends Delivery<unknown> {
+  calls: HandlerCall[];
+}
+
+/** Deliveries that have been taken from a reader. They leave from the front, once their position is saved. */
 export class Batch {
-  readonly steps: Step[];
+  readonly deliveries: PendingDelivery[];
   readonly #reader: Reader<unknown>;
   readonly #monitor: Monitor;
 
-  constructor(steps: Step[], reader: Reader<unknown>, monitor: Monitor) {
-    this.steps = steps;
+  constructor(deliveries: PendingDelivery[], reader: Reader<unknown>, monitor: Monitor) {
+    this.deliveries = deliveries;
     this.#reader = reader;
     this.#monitor = monitor;
-    monitor.timeInHand = steps[0]?.delivery.time;
+    monitor.timeInHand = deliveries[0]?.time;
     monitor.busySince = performance.now();
   }
 
-  /** What to save once the first `count` steps are done. */
+  /** The text to save once the first `count` deliveries are handled. */
   cursorAfter(count: number): string | undefined {
     const position = this.#positionAfter(count);
     return position && formatPosition(position);
@@ -27,17 +32,16 @@ export class Batch {
     if (count === 0) return;
     const monitor = this.#monitor;
     monitor.cursor = this.#positionAfter(count)?.cursor ?? monitor.cursor;
-    const deliveries = this.steps.splice(0, count).map(({ delivery }) => delivery);
-    const time = deliveries.at(-1)?.time;
+    const saved = this.deliveries.splice(0, count);
+    const time = saved.at(-1)?.time;
     if (time !== undefined) monitor.lastLagMs = Date.now() - time;
-    monitor.timeInHand = this.steps[0]?.delivery.time;
-    monitor.busySince = this.steps.length > 0 ? performance.now() : undefined;
+    monitor.timeInHand = this.deliveries[0]?.time;
+    monitor.busySince = this.deliveries.length > 0 ? performance.now() : undefined;
     monitor.recover('handler');
-    this.#reader.done(deliveries);
+    this.#reader.done(saved);
   }
 
   #positionAfter(count: number): Position | undefined {
-    return this.steps.findLast(({ delivery }, index) => index < count && delivery.position)?.delivery
-      .position;
+    return this.deliveries.findLast(({ position }, index) => index < count && position)?.position;
   }
 }

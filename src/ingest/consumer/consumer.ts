@@ -1,24 +1,23 @@
-import { backOff, timerDelay } from '../../base/index.ts';
+import { backOff, LinkedController, messageOf, timerDelay } from '../../base/index.ts';
 import { type CursorSession, StoreFailure, storeFailure } from '../cursors/store.ts';
-import { IngestError, messageOf } from '../error.ts';
+import { IngestError } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
 import { parsePosition } from '../position.ts';
 import type { Reader, ReaderContext } from '../reader.ts';
 import { runAtLeastOnce } from './at-least-once.ts';
 import { Batch } from './batch.ts';
-import { runInTransactions } from './in-transactions.ts';
-import { LinkedController } from './linked-controller.ts';
+import { runExactlyOnce } from './exactly-once.ts';
+import { type HandlerCall, HandlerRunner, HandlerTimedOut } from './handlers.ts';
 import type { ConsumerSettings } from './options.ts';
-import { HandlerTimedOut, type Task, TaskRunner } from './tasks.ts';
 
 /** What `follow` and `Indexer` differ in. */
-export interface Job<TEvent> {
+export interface ConsumerSpec<TEvent> {
   /** The default name of its cursor. */
   readonly name: string;
   handlers(): unknown[];
   open(context: ReaderContext): Reader<TEvent>;
-  /** Validates an event. It is called once for each, however often the task runs. */
-  taskFor(event: TEvent): Task | undefined;
+  /** Validates an event. It is called once for each, however often the call runs. */
+  callFor(event: TEvent): HandlerCall | undefined;
   nameOf(event: TEvent): string;
   /** Events with the same key are handled in order. */
   keyOf(event: TEvent): unknown;
@@ -47,16 +46,16 @@ function isAsyncFunction(handler: unknown): boolean {
 
 /** Moves events from a reader to handlers, and keeps the cursor. */
 export class Consumer<TEvent> {
-  readonly runner: TaskRunner;
-  readonly #job: Job<TEvent>;
+  readonly runner: HandlerRunner;
+  readonly #spec: ConsumerSpec<TEvent>;
   readonly #settings: ConsumerSettings;
   readonly #monitor: Monitor;
 
-  constructor(job: Job<TEvent>, settings: ConsumerSettings, monitor: Monitor) {
-    this.#job = job;
+  constructor(spec: ConsumerSpec<TEvent>, settings: ConsumerSettings, monitor: Monitor) {
+    this.#spec = spec;
     this.#settings = settings;
     this.#monitor = monitor;
-    this.runner = new TaskRunner({ ...settings, nameOf: job.nameOf }, monitor);
+    this.runner = new HandlerRunner({ ...settings, nameOf: spec.nameOf }, monitor);
   }
 
   get isRunning(): boolean {
@@ -123,7 +122,7 @@ export class Consumer<TEvent> {
     try {
       session = await this.#settings.cursor
         .open({
-          name: this.#job.name,
+          name: this.#spec.name,
           timeoutSeconds: this.#settings.timeoutSeconds,
           signal: end.signal,
           onStandby: () => {
@@ -145,7 +144,7 @@ export class Consumer<TEvent> {
   }
 
   async #read(run: Run, session: CursorSession<unknown>, signal: AbortSignal): Promise<void> {
-    const [job, monitor, runner] = [this.#job, this.#monitor, this.runner];
+    const [spec, monitor, runner] = [this.#spec, this.#monitor, this.runner];
     const { saved, transactions } = session;
     const { concurrency } = this.#settings;
     if (run.hasCursor && saved === undefined) {
@@ -158,7 +157,7 @@ export class Consumer<TEvent> {
     monitor.isTransactional =
       !!transactions &&
       concurrency === 1 &&
-      !(transactions.isSynchronous && job.handlers().some(isAsyncFunction));
+      !(transactions.isSynchronous && spec.handlers().some(isAsyncFunction));
 
     const storeWorks = () => {
       run.storeFailures = 0;
@@ -169,7 +168,7 @@ export class Consumer<TEvent> {
     if (!run.unsaved || run.unsaved.after !== saved) storeWorks();
     await runner.untilLateHandlersEnd(signal);
 
-    const reader = job.open({
+    const reader = spec.open({
       position,
       monitor,
       signal,
@@ -178,21 +177,21 @@ export class Consumer<TEvent> {
     });
     try {
       for (let deliveries; (deliveries = await reader.take()).length > 0;) {
-        const steps = deliveries.map((delivery) => ({
-          delivery,
-          tasks: delivery.events.map(job.taskFor).filter((task) => task !== undefined),
-        }));
-        const batch = new Batch(steps, reader, monitor);
+        const pending = deliveries.map((delivery) => {
+          const calls = delivery.events.map(spec.callFor).filter((call) => call !== undefined);
+          return Object.assign(delivery, { calls });
+        });
+        const batch = new Batch(pending, reader, monitor);
         try {
-          monitor.isTransactional &&= await runInTransactions(batch, { session, runner, monitor, signal });
+          monitor.isTransactional &&= await runExactlyOnce(batch, { session, runner, monitor, signal });
           if (!monitor.isTransactional) {
-            await runAtLeastOnce(batch, { session, runner, concurrency, signal, keyOf: job.keyOf });
+            await runAtLeastOnce(batch, { session, runner, concurrency, signal, keyOf: spec.keyOf });
           }
         } finally {
           run.hasCursor ||= monitor.cursor !== undefined;
           run.unsaved = { after: session.saved };
         }
-        if (batch.steps.length > 0) continue;
+        if (batch.deliveries.length > 0) continue;
         run.wasQuerySlow = false;
         storeWorks();
       }

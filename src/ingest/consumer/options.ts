@@ -1,4 +1,4 @@
-import { readNumbers } from '../../base/index.ts';
+import { invalidOption, readChoice, readNumbers, readTimeout } from '../../base/index.ts';
 import { adaptCursor, memoryCursor } from '../cursors/simple.ts';
 import type { DatabaseCursor, SimpleCursor } from '../cursors/store.ts';
 import type { IngestError } from '../error.ts';
@@ -15,11 +15,20 @@ export interface ConsumerOptions<TTransaction = undefined> {
    * still has. Default: `stop`.
    */
   whenCursorLost?: 'stop' | 'continue' | undefined;
-  /** The longest that a handler, or a call to the cursor's store, may take. Default: 60. */
+  /** The longest that a handler, or a call to the cursor's store, may take, or 0 for no limit. Default: 60. */
   timeoutSeconds?: number | undefined;
   /** Hears of what goes wrong without ending the run. Default: writes to the console. */
   onError?: ((error: IngestError) => unknown) | undefined;
 }
+
+export const CONSUMER_OPTIONS = [
+  'cursor',
+  'retries',
+  'whenFailed',
+  'whenCursorLost',
+  'timeoutSeconds',
+  'onError',
+] as const;
 
 export interface ConsumerSettings {
   readonly cursor: DatabaseCursor<unknown>;
@@ -30,18 +39,17 @@ export interface ConsumerSettings {
   readonly whenCursorLost: 'stop' | 'continue';
 }
 
-function choice<TOther extends string>(name: string, value: unknown, other: TOther): 'stop' | TOther {
-  if (value === undefined || value === 'stop') return 'stop';
-  if (value === other) return other;
-  throw new TypeError(`${name} must be 'stop' or '${other}', but it is ${String(value)}`);
-}
-
 export function settingsOf(
   options: ConsumerOptions<unknown> & { concurrency?: number | undefined },
 ): ConsumerSettings {
-  const bounds = readNumbers({ concurrency: 1, retries: 5, timeoutSeconds: 60 }, options);
+  const bounds = readNumbers({ concurrency: 1, retries: 5 }, options);
   const cursor = adaptCursor(options.cursor ?? memoryCursor());
-  if (bounds.concurrency < 1) throw new RangeError('concurrency must be at least 1');
+  if (bounds.concurrency < 1) {
+    throw invalidOption('concurrency', 'at least 1', bounds.concurrency, RangeError);
+  }
+  if (options.onError !== undefined && typeof options.onError !== 'function') {
+    throw invalidOption('onError', 'a function', options.onError);
+  }
   if (bounds.concurrency > 1 && cursor.lendsTransaction) {
     throw new TypeError(
       'handlers that share a transaction run one at a time: leave concurrency out, or use postgresCursor(pool, { transactions: false })',
@@ -50,7 +58,8 @@ export function settingsOf(
   return {
     ...bounds,
     cursor,
-    whenFailed: choice('whenFailed', options.whenFailed, 'skip'),
-    whenCursorLost: choice('whenCursorLost', options.whenCursorLost, 'continue'),
+    timeoutSeconds: readTimeout(options, 60),
+    whenFailed: readChoice('whenFailed', options.whenFailed, ['stop', 'skip']),
+    whenCursorLost: readChoice('whenCursorLost', options.whenCursorLost, ['stop', 'continue']),
   };
 }

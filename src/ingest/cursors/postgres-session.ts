@@ -1,4 +1,4 @@
-import { deadlineIn, type Promisable, sleep, withTimeout } from '../../base/index.ts';
+import { causesOf, deadlineIn, type Promisable, sleep, withTimeout } from '../../base/index.ts';
 import {
   BEGIN,
   isPostgresOutage,
@@ -8,8 +8,8 @@ import {
   sqlStateOf,
   transactionTimeouts,
 } from '../../storage/internal.ts';
-import { findCause, IngestError } from '../error.ts';
-import { ClientLoan, CLOSE_GUARD, OPEN_GUARD } from './client-loan.ts';
+import { IngestError } from '../error.ts';
+import { CLOSE_GUARD, LentClient, OPEN_GUARD } from './lent-client.ts';
 import {
   type CursorContext,
   cursorMoved,
@@ -56,7 +56,7 @@ export class PostgresSession implements CursorSession<PostgresClient> {
   /** How many calls have or wait for the client, and the end of the last of them. */
   #users = 0;
   #lastUse: Promise<unknown> = Promise.resolve();
-  #loan: ClientLoan | undefined;
+  #lent: LentClient | undefined;
   #loss: unknown;
 
   readonly #onLost = (error: unknown): void => {
@@ -72,7 +72,7 @@ export class PostgresSession implements CursorSession<PostgresClient> {
     this.transactions = {
       isSynchronous: false,
       commit: (work) => this.#exclusively(() => this.#commit(work)),
-      checkHandler: () => this.#loan!.check(),
+      checkHandler: () => this.#lent!.check(),
       isCausedByWrites: (error) => CAUSED_BY_WRITES.test(sqlStateOf(error) ?? ''),
     };
   }
@@ -105,7 +105,9 @@ export class PostgresSession implements CursorSession<PostgresClient> {
 
   async findOutage(error: unknown): Promise<unknown> {
     // A handler's own socket errors may be another server's, so only our connection tells whether this one is there.
-    const outage = findCause(error, (cause) => sqlStateOf(cause) !== undefined && isPostgresOutage(cause));
+    const outage = causesOf(error).find(
+      (cause) => sqlStateOf(cause) !== undefined && isPostgresOutage(cause),
+    );
     // Inside our transaction, the handler itself may have made it read-only.
     if (outage && !(this.transactions && sqlStateOf(outage) === READ_ONLY)) return outage;
     try {
@@ -119,7 +121,7 @@ export class PostgresSession implements CursorSession<PostgresClient> {
   }
 
   async awaitLateAnswer(): Promise<boolean> {
-    const unanswered = this.#loan?.unanswered ?? this.#beat;
+    const unanswered = this.#lent?.unanswered ?? this.#beat;
     const error = unanswered && (await this.#untilCancelled(unanswered));
     if (this.#loss || isPostgresOutage(error)) throw this.#loss ?? error;
     return unanswered !== undefined;
@@ -145,8 +147,8 @@ export class PostgresSession implements CursorSession<PostgresClient> {
       SET LOCAL lock_timeout = ${postgresTimeout(deadlineIn(timeoutSeconds))}`;
     try {
       await this.#query(`${BEGIN_GUARDED}; ${timeouts}`);
-      const loan = (this.#loan = new ClientLoan(this.#client, (query) => this.#untilCancelled(query)));
-      const cursor = await Promise.resolve(work(loan.client)).finally(() => loan.end());
+      const lent = (this.#lent = new LentClient(this.#client, (query) => this.#untilCancelled(query)));
+      const cursor = await Promise.resolve(work(lent.client)).finally(() => lent.end());
       await this.#query(`${CLOSE_GUARD}; ${ALLOW_WRITES}`);
       if (cursor !== undefined) await this.#replaceWith(cursor);
       await this.#query('COMMIT');
@@ -155,7 +157,7 @@ export class PostgresSession implements CursorSession<PostgresClient> {
       // The session ends, and closing rolls back. A ROLLBACK would wait behind the query that has timed out.
       if (error instanceof IngestError) throw error;
       await this.#query(`ROLLBACK; ${ALLOW_WRITES}`).catch((lost) => {
-        throw new StoreFailure(findCause(error, isPostgresOutage) ?? lost);
+        throw new StoreFailure(causesOf(error).find(isPostgresOutage) ?? lost);
       });
       throw error;
     }

@@ -1,4 +1,4 @@
-import { deadlineIn } from '../../base/index.ts';
+import { checkOptionNames, deadlineIn, readChoice } from '../../base/index.ts';
 import {
   isPostgresOutage,
   type PostgresClient,
@@ -41,6 +41,11 @@ function labelOf(pool: PostgresPool): string {
  * that client is applied exactly once. One instance runs at a time, and the others stand by.
  *
  * It keeps one of the pool's connections, which must be a session of its own: not a pooler's in transaction mode.
+ *
+ * @example
+ * new Indexer({ source, cursor: postgresCursor(pool) }).addCollection(AppBskyFeedLike, {
+ *   put: ({ uri }, transaction) => transaction.query('INSERT INTO likes VALUES ($1)', [uri]),
+ * });
  */
 export function postgresCursor<TPool extends PostgresPool>(
   pool: TPool,
@@ -52,8 +57,13 @@ export function postgresCursor<TPool extends PostgresPool>(
 ): DatabaseCursor<PostgresTransaction<TPool>>;
 export function postgresCursor(
   pool: PostgresPool,
-  { name, transactions = true }: PostgresCursorOptions = {},
+  options: PostgresCursorOptions = {},
 ): DatabaseCursor<unknown> {
+  checkOptionNames('postgresCursor', options, ['name', 'transactions'], {
+    timeoutSeconds: 'on the Indexer, or on follow',
+  });
+  const { name } = options;
+  const transactions = readChoice('transactions', options.transactions, [true, false]);
   const db = new PostgresDatabase(pool, FORMAT);
 
   return {

@@ -1,3 +1,4 @@
+import { causesOf, checkOptionNames, messageOf } from '../../base/index.ts';
 import {
   durableObjectConnection,
   type DurableObjectSqlStorage,
@@ -7,7 +8,6 @@ import {
   sqliteConnection,
   type SqliteDatabase,
 } from '../../storage/internal.ts';
-import { findCause, messageOf } from '../error.ts';
 import {
   cursorMoved,
   type CursorOptions,
@@ -55,7 +55,7 @@ class SqliteSession implements CursorSession<undefined> {
   }
 
   async findOutage(error: unknown): Promise<unknown> {
-    return findCause(error, isOutage);
+    return causesOf(error).find(isOutage);
   }
 
   close(): void {}
@@ -122,6 +122,7 @@ export function sqliteCursor(
   db: SqliteDatabase | DurableObjectSqlStorage,
   options: CursorOptions = {},
 ): DatabaseCursor {
+  checkOptionNames('sqliteCursor', options, ['name']);
   const sqlite = isDurableObjectStorage(db) ? durableObjectConnection(db) : sqliteConnection(db);
   openSqliteFormat(sqlite, FORMAT);
 

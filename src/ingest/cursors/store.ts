@@ -1,6 +1,6 @@
-import type { Promisable } from '../../base/index.ts';
+import { messageOf, type Promisable } from '../../base/index.ts';
 import type { Format } from '../../storage/internal.ts';
-import { IngestError, messageOf } from '../error.ts';
+import { IngestError } from '../error.ts';
 import { isEarlier } from '../position.ts';
 
 /** A place of your own for the cursor, which is a text. Delivery is then at least once. */

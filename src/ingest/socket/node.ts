@@ -4,20 +4,20 @@ import { WebSocket } from 'ws';
 
 import { collect } from '../../base/index.ts';
 import {
+  type ClientSocket,
   CLOSE_MS,
   closeError,
   type Handshake,
   parseRefusal,
   REFUSAL_BYTES,
+  type SocketListener,
   tooLargeError,
-  type Wire,
-  type WireListener,
-} from './wire.ts';
+} from './client-socket.ts';
 
 const KEEP_ALIVE_MS = 30_000;
 
 /** For Deno too, whose own WebSocket can neither pause nor give up on a close. */
-export function dial(handshake: Handshake, listener: WireListener): Wire {
+export function dial(handshake: Handshake, listener: SocketListener): ClientSocket {
   const { url, protocols, headers, messageBytes, lookup } = handshake;
   // Offered through a header, because `ws` fails a handshake in which a server picks none, as older ones do.
   const ws = new WebSocket(url, {

@@ -1,13 +1,13 @@
 import {
+  type ClientSocket,
   CLOSE_MS,
   closeError,
   type Handshake,
   httpUrlOf,
   listenTo,
   readRefusal,
-  type Wire,
-  type WireListener,
-} from './wire.ts';
+  type SocketListener,
+} from './client-socket.ts';
 
 /** Bun takes headers this way. */
 type Constructor = new (
@@ -17,7 +17,7 @@ type Constructor = new (
 
 type BunSocket = WebSocket & { ping(): void };
 
-export function dial(handshake: Handshake, listener: WireListener): Wire {
+export function dial(handshake: Handshake, listener: SocketListener): ClientSocket {
   const { url, protocols, headers } = handshake;
   const closed = new AbortController();
   let ws = connect([...protocols]);

@@ -1,17 +1,17 @@
 import {
+  type ClientSocket,
   closeError,
   type Handshake,
   httpUrlOf,
   listenTo,
   readRefusal,
-  type Wire,
-  type WireListener,
-} from './wire.ts';
+  type SocketListener,
+} from './client-socket.ts';
 
 type WorkerSocket = WebSocket & { accept(): void };
 
 /** On Workers a socket comes from `fetch`, which takes headers and shows a refusal. */
-export function dial(handshake: Handshake, listener: WireListener): Wire {
+export function dial(handshake: Handshake, listener: SocketListener): ClientSocket {
   const { url, protocols } = handshake;
   const headers = new Headers({ ...handshake.headers, upgrade: 'websocket' });
   if (protocols.length > 0) headers.set('sec-websocket-protocol', protocols.join(', '));

@@ -2,10 +2,11 @@ import { fromUint8Array } from '@atcute/car';
 import { type Bytes, decode, fromBytes } from '@atcute/cbor';
 import { type CidLink, toCidLink } from '@atcute/cid';
 
-import type { RepoEvent } from '../repo-events.ts';
-import { type Message, timeOf } from '../stream/frames.ts';
-import { TOO_LARGE } from '../stream/large-records.ts';
-import { socketSettingsOf } from '../stream/options.ts';
+import { checkOptionNames } from '../../base/index.ts';
+import type { Source, Wanted } from '../reader.ts';
+import { accountEvents, isKnownOperation, recordEvent, type RepoEvent } from '../repo-events.ts';
+import { type Message, timeOf, TOO_LARGE } from '../stream/frames.ts';
+import { NOT_OF_A_SOURCE, SOCKET_OPTIONS, socketSettingsOf } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import {
   serversOf,
@@ -13,8 +14,6 @@ import {
   type SubscriptionOptions,
   SubscriptionStream,
 } from '../stream/subscription.ts';
-import { accountEvents, isKnownOperation, recordEvent } from './make-events.ts';
-import type { Source, Wanted } from './source.ts';
 
 export type FirehoseOptions = SubscriptionOptions;
 
@@ -78,8 +77,15 @@ function eventsOf(message: Message, { collections }: Wanted, isTooLarge: boolean
 /**
  * Reads `com.atproto.sync.subscribeRepos` from a PDS or a relay. It does not verify commits, so the server must be
  * one that you trust: it could claim any record for any account.
+ *
+ * @example
+ * new Indexer({ source: firehose({ url: 'wss://pds.example.com', startAt: 0 }) });
  */
 export function firehose(options: FirehoseOptions): Source {
+  checkOptionNames('firehose', options, [...SOCKET_OPTIONS, 'sequence', 'startAt'], {
+    ...NOT_OF_A_SOURCE,
+    dids: 'on jetstream, since a firehose has no filters',
+  });
   const servers = serversOf(SUBSCRIBE_REPOS, options);
   const settings = socketSettingsOf(options);
   return {

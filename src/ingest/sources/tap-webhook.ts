@@ -1,10 +1,9 @@
 import { adminAuth } from '../../auth/index.ts';
-import { chunksOf, collect } from '../../base/index.ts';
+import { checkOptionNames, chunksOf, collect } from '../../base/index.ts';
 import { type AuthContext, type FetchMiddleware, InvalidRequestError, lightMiddleware } from '../../index.ts';
 import { DEFAULT_LIMITS } from '../../server/internal.ts';
 import type { Indexer } from '../indexer.ts';
-import { type Message, parseJsonFrame } from '../stream/frames.ts';
-import { withoutRecord } from '../stream/large-records.ts';
+import { type Message, parseJsonFrame, withoutRecord } from '../stream/frames.ts';
 import { MAX_FRAME_BYTES, MESSAGE_BYTES } from '../stream/options.ts';
 import { tapEvents } from './tap.ts';
 
@@ -32,10 +31,9 @@ async function readEvent(request: Request): Promise<Message> {
  * A middleware that takes the events that Tap posts, and gives them to an indexer with no source. It answers 200 once
  * the handler has finished. On anything else Tap sends the event again, so delivery is at least once.
  */
-export function tapWebhook(
-  indexer: Indexer,
-  { password, path = '/tap' }: TapWebhookOptions,
-): FetchMiddleware {
+export function tapWebhook(indexer: Indexer, options: TapWebhookOptions): FetchMiddleware {
+  checkOptionNames('tapWebhook', options, ['password', 'path']);
+  const { password, path = '/tap' } = options;
   if (!password?.trim()) throw new TypeError("tapWebhook needs Tap's password, or anyone could post events");
   const authenticate = adminAuth(password);
 

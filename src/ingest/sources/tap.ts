@@ -1,14 +1,18 @@
 import { toBase64Pad } from '@atcute/multibase';
 
-import type { RepoEvent } from '../repo-events.ts';
-import { type Message, parseJsonFrame } from '../stream/frames.ts';
-import { withoutRecord } from '../stream/large-records.ts';
-import { type SocketOptions, socketSettingsOf } from '../stream/options.ts';
+import { checkOptionNames } from '../../base/index.ts';
+import type { Source } from '../reader.ts';
+import { accountEvents, isKnownOperation, recordEvent, type RepoEvent } from '../repo-events.ts';
+import { type Message, parseJsonFrame, withoutRecord } from '../stream/frames.ts';
+import {
+  NOT_OF_A_SOURCE,
+  SOCKET_OPTIONS,
+  type SocketOptions,
+  socketSettingsOf,
+  socketUrls,
+} from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import type { Stream } from '../stream/stream.ts';
-import { socketUrls } from '../stream/urls.ts';
-import { accountEvents, isKnownOperation, recordEvent } from './make-events.ts';
-import type { Source } from './source.ts';
 
 export interface TapOptions extends SocketOptions {
   url: string | URL;
@@ -30,8 +34,16 @@ export function tapEvents({ type, record, identity }: Message): RepoEvent[] {
 /**
  * Reads a Tap, which verifies commits and backfills accounts. Tap keeps the cursor: an event is acknowledged once it
  * is handled, and is sent again if it was not, so delivery is at least once. Its filters are set on Tap itself.
+ *
+ * @example
+ * new Indexer({ source: tap({ url: 'ws://localhost:2480', password }) });
  */
-export function tap({ url, password, ...options }: TapOptions): Source {
+export function tap(options: TapOptions): Source {
+  checkOptionNames('tap', options, [...SOCKET_OPTIONS, 'password'], {
+    ...NOT_OF_A_SOURCE,
+    dids: "in Tap's own settings",
+  });
+  const { url, password } = options;
   const settings = socketSettingsOf({
     ...options,
     headers: password === undefined ? options.headers : withPassword,

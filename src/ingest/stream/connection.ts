@@ -1,6 +1,7 @@
 import { dial } from '#dial';
 
-import type { Frame, Handshake, Wire } from '../socket/wire.ts';
+import { withTimeout } from '../../base/index.ts';
+import type { ClientSocket, Frame, Handshake } from '../socket/client-socket.ts';
 
 const HANDSHAKE_MS = 15_000;
 const QUIET_MS = 3000;
@@ -33,7 +34,7 @@ export class Connection {
   hasProgressed = false;
 
   readonly #options: ConnectionOptions;
-  readonly #wire: Wire;
+  readonly #socket: ClientSocket;
   readonly #watchdog: ReturnType<typeof setInterval>;
   #resolve!: (ending: Ending) => void;
   // Times are counted in ticks and not by the clock, so that a blocked event loop is not taken for a silent server.
@@ -51,7 +52,7 @@ export class Connection {
       <T>(call: (value: T) => void) =>
       (value?: T) =>
         this.#hasEnded || call(value!);
-    this.#wire = dial(options.handshake, {
+    this.#socket = dial(options.handshake, {
       onOpen: ifLive(() => {
         this.hasOpened = true;
         this.#heard();
@@ -81,12 +82,12 @@ export class Connection {
   }
 
   send(text: string): void {
-    this.#wire.send(text);
+    this.#socket.send(text);
   }
 
   /** Ends the connection if the runtime cannot stop reading. */
   pause(): void {
-    const { flow } = this.#wire;
+    const { flow } = this.#socket;
     if (!flow) return this.end('full');
     this.#isPaused = true;
     flow.pause();
@@ -96,14 +97,14 @@ export class Connection {
     if (!this.#isPaused || this.#hasEnded) return;
     this.#isPaused = false;
     this.#heard();
-    this.#wire.flow!.resume();
+    this.#socket.flow!.resume();
   }
 
   end(ending: Ending): void {
     if (this.#hasEnded) return;
     this.#hasEnded = true;
     clearInterval(this.#watchdog);
-    this.#wire.close();
+    this.#socket.close();
     this.#resolve(ending);
   }
 
@@ -130,8 +131,43 @@ export class Connection {
 
   #ping(): void {
     this.#sincePingMs = 0;
-    if (!this.#wire.ping) return this.#options.onAlive();
+    if (!this.#socket.ping) return this.#options.onAlive();
     this.#unansweredMs ??= 0;
-    this.#wire.ping();
+    this.#socket.ping();
+  }
+}
+
+/** A short connection, for the first thing that `pick` finds in its frames. Gives nothing if the server is quiet. */
+export async function peek<T>(
+  handshake: Handshake,
+  pick: (frame: Frame) => T | undefined,
+  signal: AbortSignal,
+): Promise<T | undefined> {
+  let onOpen!: () => void;
+  let onPicked!: (value: T) => void;
+  let onError!: (error: unknown) => void;
+  const opened = new Promise<void>((resolve) => (onOpen = resolve));
+  const picked = new Promise<T>((resolve, reject) => ([onPicked, onError] = [resolve, reject]));
+  const socket = dial(handshake, {
+    onOpen,
+    onFrame(frame) {
+      try {
+        const value = pick(frame);
+        if (value !== undefined) onPicked(value);
+      } catch (error) {
+        onError(error);
+      }
+    },
+    onEnd: (error) => onError(error ?? new Error('the server closed')),
+  });
+
+  const silence = new Error('the handshake timed out');
+  try {
+    await withTimeout(Promise.race([opened, picked]), HANDSHAKE_MS, () => silence, signal);
+    return await withTimeout(picked, QUIET_MS, () => silence, signal).catch((error) =>
+      error === silence ? undefined : Promise.reject(error),
+    );
+  } finally {
+    socket.close();
   }
 }

@@ -1,4 +1,4 @@
-import { readNumbers } from '../../base/index.ts';
+import { belongs, invalidOption, readNumbers } from '../../base/index.ts';
 import type { HeadersInput } from '../../server/internal.ts';
 
 export interface SocketOptions {
@@ -19,6 +19,14 @@ export const MESSAGE_BYTES: number = 32 * 1024 * 1024;
 /** The largest message that is read to skip its record. A relay's largest frame, of 5 MB, is at most 70 MB as JSON. */
 export const MAX_FRAME_BYTES: number = 128 * 1024 * 1024;
 
+export const SOCKET_OPTIONS = ['url', 'headers', 'stallSeconds', 'bufferBytes', 'messageBytes'] as const;
+
+/** What a source would ignore. */
+export const NOT_OF_A_SOURCE: Readonly<Record<string, string>> = {
+  ...belongs('on the Indexer', 'cursor', 'concurrency', 'retries', 'whenFailed', 'whenCursorLost', 'onError'),
+  ...belongs('in indexer.addCollection', 'collections', 'wantedCollections'),
+};
+
 export type SocketSettings = Pick<SocketOptions, 'headers'> &
   Readonly<Record<'stallSeconds' | 'bufferBytes' | 'messageBytes', number>>;
 
@@ -26,9 +34,43 @@ export function socketSettingsOf(options: SocketOptions): SocketSettings {
   const defaults = { stallSeconds: 60, bufferBytes: 4 * 1024 * 1024, messageBytes: MESSAGE_BYTES };
   const bounds = readNumbers(defaults, options);
   for (const name of ['stallSeconds', 'messageBytes'] as const) {
-    if (bounds[name] === 0) throw new RangeError(`${name} must be above 0, or Infinity for no limit`);
+    if (bounds[name] === 0) throw invalidOption(name, 'above 0, or Infinity for no limit', 0, RangeError);
   }
   // Copied now, so that a header that is not valid throws here and not at each handshake.
   const { headers } = options;
   return { ...bounds, headers: typeof headers === 'function' ? headers : new Headers(headers) };
+}
+
+/** Takes a URL or a list, with or without `path` at its end, in either scheme. */
+export function socketUrls(
+  given: string | URL | readonly (string | URL)[],
+  path: string | ((url: URL) => string),
+): URL[] {
+  const urls = [given].flat().map((text) => {
+    const href = String(text).replace(/^http/i, 'ws');
+    if (!/^wss?:\/\//i.test(href) || !URL.canParse(href)) {
+      throw new TypeError(
+        `url must begin with wss://, ws://, https:// or http://, but it is ${String(text)}`,
+      );
+    }
+    const url = new URL(href);
+    if (url.searchParams.has('cursor')) throw new TypeError('leave the cursor out of url, and set startAt');
+    url.hash = '';
+    const base = url.pathname.replace(/\/$/, '');
+    const ending = typeof path === 'string' ? path : path(url);
+    url.pathname = base.endsWith(ending) ? base : base + ending;
+    return url;
+  });
+  if (urls.length === 0) throw new TypeError('url must name at least one server');
+  return urls;
+}
+
+/** A copy of `url` with more parameters. A list is repeated, and `undefined` is left out. */
+export function withParams(url: URL, params: object): URL {
+  // Node 20 writes out the whole URL at each append to its own `searchParams`.
+  const search = new URLSearchParams(url.search);
+  for (const [name, values] of Object.entries(params)) {
+    for (const value of [values ?? []].flat()) search.append(name, String(value));
+  }
+  return Object.assign(new URL(url), { search: search.toString() });
 }

@@ -1,11 +1,10 @@
-import { backOff, withTimeout } from '../../base/index.ts';
-import { IngestError, messageOf, ServerError } from '../error.ts';
+import { backOff, messageOf, withTimeout } from '../../base/index.ts';
+import { IngestError, ServerError } from '../error.ts';
 import type { Delivery, Reader, ReaderContext } from '../reader.ts';
-import type { Frame } from '../socket/wire.ts';
-import { Connection, type Ending } from './connection.ts';
+import type { Frame } from '../socket/client-socket.ts';
+import { Connection, type Ending, peek } from './connection.ts';
 import { Inbox } from './inbox.ts';
 import { MAX_FRAME_BYTES, type SocketSettings } from './options.ts';
-import { peek } from './peek.ts';
 import { StreamHealth } from './stream-health.ts';
 import { type Peek, Reconnect, type Stream } from './stream.ts';
 

@@ -1,4 +1,5 @@
-import { IngestError, messageOf, ServerError } from '../error.ts';
+import { messageOf } from '../../base/index.ts';
+import { IngestError, ServerError } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
 import type { Stream } from './stream.ts';
 

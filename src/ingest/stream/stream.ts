@@ -1,7 +1,7 @@
 import type { ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
 import type { Delivery } from '../reader.ts';
-import type { Frame } from '../socket/wire.ts';
+import type { Frame } from '../socket/client-socket.ts';
 
 /** Thrown by a stream that needs a new connection, though nothing has failed. */
 export class Reconnect extends Error {}

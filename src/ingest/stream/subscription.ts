@@ -1,12 +1,12 @@
+import { invalidOption, Lru } from '../../base/index.ts';
 import { XRPC_PREFIX } from '../../server/internal.ts';
 import { IngestError, ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
 import type { Delivery, ReaderContext } from '../reader.ts';
-import type { Frame } from '../socket/wire.ts';
+import type { Frame } from '../socket/client-socket.ts';
 import { decodeFrame, isOutdatedCursorNotice, type Message, timeOf } from './frames.ts';
-import type { SocketOptions } from './options.ts';
+import { type SocketOptions, socketUrls, withParams } from './options.ts';
 import { type Peek, Reconnect, type Stream, type StreamRequest } from './stream.ts';
-import { socketUrls, withParams } from './urls.ts';
 
 export interface SubscriptionOptions extends SocketOptions {
   /** The server. Several are tried in turn, and need `sequence`. */
@@ -31,7 +31,7 @@ export function serversOf(
   params: object = {},
 ): Servers {
   if (typeof startAt !== 'string' && !(Number.isSafeInteger(startAt) && startAt >= 0)) {
-    throw new TypeError(`startAt must be a cursor, but it is ${String(startAt)}`);
+    throw invalidOption('startAt', 'a cursor', startAt);
   }
   if ('cursor' in params) throw new TypeError('leave the cursor out of params, and set startAt');
   const urls = socketUrls(url, XRPC_PREFIX + nsid).map((each) => withParams(each, params));
@@ -84,8 +84,8 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
   #count = Infinity;
   /** Until a connection's first new event: how many of those it may still send again. */
   #repeats: number | undefined;
-  /** The cursors of the last events that were read, in two generations. */
-  #remembered: [Set<unknown>, Set<unknown>] = [new Set(), new Set()];
+  /** The cursors of the last events that were read. */
+  #remembered = new Lru<true>(MAX_REMEMBERED);
   /** The servers that have found the cursor to be in the future. */
   readonly #behind = new Set<URL>();
   /** A server whose first event was far past the cursor. */
@@ -164,8 +164,8 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     this.#wasInterrupted = false;
 
     const isBehind = typeof cursor === 'number' && cursor < Number(this.#cursor);
-    const isRemembered = this.#remember(cursor);
-    if (isRemembered && (isBehind || nsid === SUBSCRIBE_REPOS)) return undefined;
+    if ((isBehind || nsid === SUBSCRIBE_REPOS) && this.#remembered.get(String(cursor))) return undefined;
+    this.#remembered.set(String(cursor), true);
     const events = eventsOf(message, isTooLarge);
     // An event that comes out of order is handled, but the cursor does not go back to it.
     if (isBehind) return { events, time };
@@ -191,7 +191,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     this.#cursor = oldest(this.#cursor);
     this.#count = 0;
     this.#behind.clear();
-    this.#remembered = [new Set(), new Set()];
+    this.#remembered = new Lru(MAX_REMEMBERED);
     return true;
   }
 
@@ -254,14 +254,6 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
       const cursor = message && cursorOf!(message);
       return cursor === undefined ? undefined : { cursor, time: timeOf(message!.time) };
     });
-  }
-
-  /** Says whether it was remembered already. */
-  #remember(cursor: unknown): boolean {
-    const [newer, older] = this.#remembered;
-    if (newer.has(cursor) || older.has(cursor)) return true;
-    if (newer.add(cursor).size >= MAX_REMEMBERED) this.#remembered = [new Set(), newer];
-    return false;
   }
 
   #tooOld(): void {

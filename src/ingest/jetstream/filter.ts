@@ -1,6 +1,6 @@
+import type { Wanted } from '../reader.ts';
+import { withParams } from '../stream/options.ts';
 import type { StreamRequest } from '../stream/stream.ts';
-import { withParams } from '../stream/urls.ts';
-import type { Wanted } from './source.ts';
 
 /** With more, the server is asked for all, and the indexer picks. */
 const MAX_COLLECTIONS = 100;

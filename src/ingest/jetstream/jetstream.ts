@@ -1,29 +1,33 @@
 import { isDid } from '@atcute/lexicons/syntax';
 
+import { checkOptionNames } from '../../base/index.ts';
 import { XRPC_PREFIX } from '../../server/internal.ts';
 import type { ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
-import type { Delivery, ReaderContext } from '../reader.ts';
-import type { RepoEvent } from '../repo-events.ts';
-import type { Frame } from '../socket/wire.ts';
+import type { Delivery, ReaderContext, Source, Wanted } from '../reader.ts';
+import { accountEvents, isKnownOperation, recordEvent, type RepoEvent } from '../repo-events.ts';
+import type { Frame } from '../socket/client-socket.ts';
 import {
   decodeFrame,
   isOutdatedCursorNotice,
   type Message,
   parseJsonFrame,
   timeOf,
+  withoutRecord,
 } from '../stream/frames.ts';
-import { withoutRecord } from '../stream/large-records.ts';
-import { type SocketOptions, socketSettingsOf } from '../stream/options.ts';
+import {
+  NOT_OF_A_SOURCE,
+  SOCKET_OPTIONS,
+  type SocketOptions,
+  socketSettingsOf,
+  socketUrls,
+} from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import { type Peek, Reconnect, type Stream, type StreamRequest } from '../stream/stream.ts';
-import { socketUrls } from '../stream/urls.ts';
-import { HEARTBEATS, isVersion1, MAX_DIDS, requestFor } from './jetstream-filter.ts';
-import { isTime } from './jetstream-position.ts';
-import { JetstreamTracker } from './jetstream-tracker.ts';
-import { accountEvents, isKnownOperation, recordEvent } from './make-events.ts';
+import { HEARTBEATS, isVersion1, MAX_DIDS, requestFor } from './filter.ts';
+import { isTime } from './position.ts';
 import { fingerprintOf } from './recent-events.ts';
-import type { Source, Wanted } from './source.ts';
+import { JetstreamTracker } from './tracker.ts';
 
 export interface JetstreamOptions extends SocketOptions {
   /** Version 1 if it ends in `/subscribe`, and otherwise version 2. Several are tried in turn. */
@@ -203,8 +207,17 @@ class JetstreamStream implements Stream<RepoEvent> {
   };
 }
 
-/** Reads Jetstream, which sends the network's records as JSON, filtered on the server. */
+/**
+ * Reads Jetstream, which sends the network's records as JSON, filtered on the server.
+ *
+ * @example
+ * new Indexer({ source: jetstream({ url: ['wss://one.example.com', 'wss://two.example.com'] }) });
+ */
 export function jetstream(options: JetstreamOptions): Source {
+  checkOptionNames('jetstream', options, [...SOCKET_OPTIONS, 'dids', 'startAt'], {
+    ...NOT_OF_A_SOURCE,
+    wantedDids: 'in dids',
+  });
   const { dids, startAt } = options;
   const urls = socketUrls(options.url, (url) => (isVersion1(url) ? '/subscribe' : XRPC_PREFIX + NSID));
   const settings = socketSettingsOf(options);

@@ -1,4 +1,4 @@
-import { isTime, type JetstreamPosition } from './jetstream-position.ts';
+import { isTime, type JetstreamPosition } from './position.ts';
 import type { Fingerprint, RecentEvents } from './recent-events.ts';
 
 /** Times that differ by less than this prove nothing. */

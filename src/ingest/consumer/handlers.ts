@@ -1,8 +1,7 @@
-import { backOff, isPromise, type Promisable, withTimeout } from '../../base/index.ts';
+import { backOff, isPromise, messageOf, type Promisable, withTimeout } from '../../base/index.ts';
 import { type CursorSession, storeFailure, TransactionEnded } from '../cursors/store.ts';
-import { IngestError, messageOf } from '../error.ts';
+import { IngestError } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
-import type { Delivery } from '../reader.ts';
 
 /** How long synchronous handlers may run in a row, before the event loop gets a turn. */
 export const MAX_BLOCKING_MS = 50;
@@ -13,19 +12,13 @@ const UNHEALTHY_FAILURES = 3;
 export type Handler<TEvent, TTransaction> = (event: TEvent, transaction: TTransaction) => unknown;
 
 /** One call of a handler. */
-export interface Task {
+export interface HandlerCall {
   readonly handler: Handler<never, never>;
   readonly event: unknown;
   failures?: number;
 }
 
-/** The tasks of one delivery, which run in order. */
-export interface Step {
-  readonly delivery: Delivery<unknown>;
-  tasks: Task[];
-}
-
-export interface TaskRules {
+export interface HandlerRules {
   readonly retries: number;
   readonly timeoutSeconds: number;
   readonly whenFailed: 'stop' | 'skip';
@@ -44,18 +37,18 @@ function rethrow(error: unknown): never {
 }
 
 /** Calls handlers, and decides what follows when one fails. */
-export class TaskRunner {
-  readonly #rules: TaskRules;
+export class HandlerRunner {
+  readonly #rules: HandlerRules;
   readonly #monitor: Monitor;
   /** Settles once the handlers that have timed out have ended. */
   #late: Promise<unknown> | undefined;
 
-  constructor(rules: TaskRules, monitor: Monitor) {
+  constructor(rules: HandlerRules, monitor: Monitor) {
     this.#rules = rules;
     this.#monitor = monitor;
   }
 
-  call({ handler, event }: Task, transaction: unknown): Promisable<void> {
+  run({ handler, event }: HandlerCall, transaction: unknown): Promisable<void> {
     let result: unknown;
     try {
       result = handler(event as never, transaction as never);
@@ -79,14 +72,14 @@ export class TaskRunner {
     if (late) await withTimeout(late, this.#rules.timeoutSeconds * 1000, Error, signal).catch(() => {});
   }
 
-  failure({ event }: Task, cause: unknown, others = ''): IngestError {
+  failure({ event }: HandlerCall, cause: unknown, others = ''): IngestError {
     const message = `the handler for ${this.#rules.nameOf(event as never)}${others} failed: ${messageOf(cause)}`;
     return new IngestError('HandlerFailed', message, { event, cause });
   }
 
-  /** Waits and says `retry`, says `skip`, or throws. Several tasks fail together where none can be singled out. */
+  /** Waits and says `retry`, says `skip`, or throws. Several calls fail together where none can be singled out. */
   async afterFailure(
-    tasks: readonly Task[],
+    calls: readonly HandlerCall[],
     thrown: unknown,
     signal: AbortSignal,
     session: CursorSession<unknown> | undefined,
@@ -97,7 +90,7 @@ export class TaskRunner {
     if (outage) throw storeFailure(outage);
 
     const { retries, whenFailed, nameOf } = this.#rules;
-    const first = tasks[0]!;
+    const first = calls[0]!;
     first.failures = (first.failures ?? 0) + 1;
     if (first.failures <= retries && !(cause instanceof TransactionEnded)) {
       this.#monitor.counts.retries++;
@@ -109,11 +102,11 @@ export class TaskRunner {
       return 'retry';
     }
 
-    for (const task of tasks) {
+    for (const call of calls) {
       const error = this.failure(
-        task,
+        call,
         cause,
-        tasks.length > 1 ? ', or for another event of its commit,' : '',
+        calls.length > 1 ? ', or for another event of its commit,' : '',
       );
       if (whenFailed === 'stop') throw error;
       this.#monitor.counts.skipped++;
@@ -124,24 +117,24 @@ export class TaskRunner {
 
   /**
    * Calls a handler outside any batch until it is done or skipped. Says whether that came before `signal` aborted.
-   * `firstCall` is the result of a call that has been made already.
+   * `firstResult` is the result of a call that has been made already.
    */
   async finish(
-    task: Task,
+    call: HandlerCall,
     signal: AbortSignal,
     {
       session,
       transaction,
-      firstCall,
-    }: { session?: CursorSession<unknown>; transaction?: unknown; firstCall?: Promise<void> },
+      firstResult,
+    }: { session?: CursorSession<unknown>; transaction?: unknown; firstResult?: Promise<void> },
   ): Promise<boolean> {
-    for (let made = firstCall; made !== undefined || !signal.aborted; made = undefined) {
+    for (let made = firstResult; made !== undefined || !signal.aborted; made = undefined) {
       try {
-        await (made ?? this.call(task, transaction));
+        await (made ?? this.run(call, transaction));
         this.#monitor.counts.handled++;
         return true;
       } catch (error) {
-        if ((await this.afterFailure([task], error, signal, session)) === 'skip') return true;
+        if ((await this.afterFailure([call], error, signal, session)) === 'skip') return true;
       }
     }
     return false;

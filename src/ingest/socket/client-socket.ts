@@ -13,7 +13,7 @@ export interface Handshake {
 }
 
 /** Nothing is called before `dial` has returned. After `onEnd` or `close`, calls are ignored. */
-export interface WireListener {
+export interface SocketListener {
   onOpen(): void;
   onFrame(frame: Frame): void;
   onPong?(): void;
@@ -22,7 +22,7 @@ export interface WireListener {
 }
 
 /** A client's WebSocket. `#dial` gives the one that suits the runtime. */
-export interface Wire {
+export interface ClientSocket {
   send(text: string): void;
   close(): void;
   /** Only where the runtime can send one. */
@@ -64,7 +64,7 @@ export function httpUrlOf(url: URL): string {
 }
 
 /** For a standard WebSocket, which takes no limit and so shows a message only once it is whole. */
-export function listenTo(ws: WebSocket, { messageBytes }: Handshake, listener: WireListener): void {
+export function listenTo(ws: WebSocket, { messageBytes }: Handshake, listener: SocketListener): void {
   ws.binaryType = 'arraybuffer';
   ws.addEventListener('message', ({ data }: MessageEvent<string | ArrayBuffer>) => {
     const frame = typeof data === 'string' ? data : new Uint8Array(data);

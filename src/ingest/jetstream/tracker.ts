@@ -2,15 +2,9 @@ import { IngestError } from '../error.ts';
 import type { Position } from '../position.ts';
 import type { ReaderContext } from '../reader.ts';
 import { Reconnect } from '../stream/stream.ts';
-import {
-  cursorAt,
-  isTime,
-  type JetstreamPosition,
-  positionAt,
-  type SavedRecent,
-} from './jetstream-position.ts';
-import { type JetstreamEvent, Replay, SKEW_MS, SLACK_MS } from './jetstream-replay.ts';
+import { cursorAt, isTime, type JetstreamPosition, positionAt, type SavedRecent } from './position.ts';
 import { lagOf, RecentEvents } from './recent-events.ts';
+import { type JetstreamEvent, Replay, SKEW_MS, SLACK_MS } from './replay.ts';
 
 const HOUR_MS = 3_600_000;
 /** A change of server goes back at least this far, besides the old server's lag. */
