@@ -74,6 +74,7 @@ export class Indexer<TTransaction = undefined> {
     });
     this.#source = options.source;
     this.#monitor = new Monitor(options.onError);
+    this.#monitor.needsRun = options.source !== undefined;
     this.#consumer = new Consumer<RepoEvent>(
       {
         name: 'indexer',

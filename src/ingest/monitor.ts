@@ -40,6 +40,8 @@ const CATCH_UP_VALID_MS = 15 * 60_000;
 export class Monitor {
   state: IngestStatus['state'] = 'stopped';
   isTransactional = false;
+  /** False for an indexer that is given its events, and so is never run. */
+  needsRun = true;
   cursor: IngestStatus['cursor'];
   readonly counts = { handled: 0, invalid: 0, skipped: 0, retries: 0, reconnects: 0 };
   /** The time of the oldest event in hand, if there is one. */
@@ -141,7 +143,7 @@ export class Monitor {
 
   #problem(): string | undefined {
     const now = performance.now();
-    if (this.state === 'standby') return undefined;
+    if (this.state === 'standby' || !this.needsRun) return undefined;
     if (this.state === 'stopped' && now - (this.#caughtUpAt ?? -Infinity) > CATCH_UP_VALID_MS) {
       return this.#whyStopped;
     }

@@ -40,7 +40,9 @@ export function parsePosition(text: string): Position {
 /** Compares two saved positions. Across servers, only their times can be compared. */
 export function isEarlier(text: string, otherText: string): boolean {
   const [one, other] = [parsePosition(text), parsePosition(otherText)];
-  if (one.sequence === other.sequence && Number(one.cursor) < Number(other.cursor)) return true;
+  if (one.sequence === other.sequence && typeof one.cursor === 'number') {
+    return one.cursor < Number(other.cursor);
+  }
   return one.time !== undefined && other.time !== undefined && one.time < other.time;
 }
 

@@ -26,8 +26,11 @@ export function sqlStateOf(error: unknown): string | undefined {
   return severity === undefined ? undefined : code;
 }
 
-/** Connection exceptions, a read-only transaction, lack of resources, a lock's timeout, a shutdown, and I/O errors. */
-const OUTAGE_STATES = /^(08|25006|53|55P03|57P0|58)/;
+/**
+ * Connection exceptions, a read-only transaction, a full disk, too many connections, a lock's timeout, a shutdown, and
+ * I/O errors. 08P01 is left out, since a query with the wrong number of parameters gets it.
+ */
+const OUTAGE_STATES = /^(08(?!P01)|25006|53[013]00|55P03|57P0|58)/;
 /** Of the errors that the server did not send, those of sockets have a code such as ECONNRESET. */
 const SOCKET_CODE = /^E(?!RR_)[A-Z_]+$/;
 const LOST_CONNECTION = /^Connection terminated|timeout|^(Postgres|the Postgres pool) gave no/;

@@ -2,7 +2,7 @@ import { writeCarStream } from '@atcute/car';
 import { encode, toBytes } from '@atcute/cbor';
 import { create, toCidLink } from '@atcute/cid';
 import { expect, test } from 'vitest';
-import { firehose } from 'xrpc-router/ingest';
+import { firehose, Indexer } from 'xrpc-router/ingest';
 
 import { CID, DID, indexPosts, post, savedCursor } from '../support/ingest/reading.ts';
 import { startSocketServer } from '../support/ingest/socket-server.ts';
@@ -140,4 +140,15 @@ test.each([
   await run.sees([1]);
   expect([run.codes(), server.cursors().slice(1)]).toEqual([['CursorLost'], cursors]);
   expect(server.requests[0].path).toBe('/xrpc/com.atproto.sync.subscribeRepos');
+});
+
+test('a catch-up does not end at one event of a backlog that claims the present', async () => {
+  const server = await startSocketServer((ws) => {
+    for (let seq = 1; seq <= 9; seq++) {
+      const time = seq === 1 || seq > 3 ? new Date().toISOString() : TIME;
+      ws.send(frame('identity', { seq, did: DID, time }));
+    }
+  });
+  const indexer = new Indexer({ source: firehose({ url: server.url, startAt: 0 }) }).onIdentity(() => {});
+  expect([await indexer.catchUp(), indexer.status().cursor]).toEqual([true, 8]);
 });

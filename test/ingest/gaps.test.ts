@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
 import { AppBskyFeedPost } from '@atcute/bluesky';
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { XRPCRouter } from 'xrpc-router';
 import { EventLog } from 'xrpc-router/events';
 import { follow, Indexer, jetstream, memoryCursor } from 'xrpc-router/ingest';
@@ -68,6 +68,15 @@ describe('a subscription', () => {
     const run = read(await startRelay(log), { cursor: at1000(then) });
     await run.sees([log.at(-1)[0]]);
     expect(run.errors).toEqual([]);
+  });
+
+  test('that started from now loses nothing if the store fails before the first cursor is saved', async () => {
+    const server = await startRelay([[10, then]]);
+    const save = vi.fn().mockRejectedValueOnce(new Error('read-only'));
+    const run = read(server, { cursor: { load: () => null, save } });
+    await run.connects();
+    server.add(11);
+    await run.sees([11, 11]);
   });
 
   test('handles an event once that the server repeats within a connection', async () => {
@@ -253,6 +262,18 @@ describe.for(['', '/subscribe'])('a Jetstream with the path "%s"', (path) => {
     ]);
   });
 
+  test('that forgets the cursor of a stream that started from now has lost it', async () => {
+    const server = await startJetstream();
+    const run = indexPosts(jetstream({ url: server.url + path }));
+    await run.connects();
+    server.add(commit(1), ago(2 * DAY));
+    await run.sees([1]);
+    server.drop();
+    for (const key of [2, 3]) server.add(commit(key));
+    server.floor = 3;
+    expect([(await run.ended).code, run.seen]).toEqual(['CursorLost', [1]]);
+  });
+
   test("that has compacted the cursor's event away has not", async () => {
     const { server, cursor, source } = await readTo3();
     server.log[2].isCompacted = true;
@@ -267,6 +288,18 @@ describe.for(['', '/subscribe'])('a Jetstream with the path "%s"', (path) => {
     const run = await readAll(jetstream({ url: server.url + path, stallSeconds: 0.02 }), cursor, [4]);
     expect(run.codes()).not.toContain('CursorLost');
   });
+});
+
+test('a rebuilt Jetstream 2 has lost the cursor, even if no wanted event has a number up to it', async () => {
+  const server = await startJetstream();
+  for (const collection of ['com.example.other', 'app.bsky.feed.post']) server.add(commit(1, { collection }));
+  const cursor = savedCursor({
+    sequence: new URL(server.url).host,
+    cursor: 1,
+    count: 1,
+    time: ago(20 * MINUTE),
+  });
+  expect((await indexPosts(jetstream({ url: server.url }), { cursor }).ended).code).toBe('CursorLost');
 });
 
 describe('a catch-up on Jetstream', () => {

@@ -8,7 +8,7 @@ import { createTestSource } from 'xrpc-router/testing';
 import { entry, events, range } from '../support/events.ts';
 import { listenForTest, outcome } from '../support/http.ts';
 import { commit, startJetstream } from '../support/ingest/jetstream.ts';
-import { gate, startReading } from '../support/ingest/reading.ts';
+import { gate, savedCursor, startReading } from '../support/ingest/reading.ts';
 import { startSocketServer } from '../support/ingest/socket-server.ts';
 import { indexPosts, sendPost, start } from './indexing.ts';
 
@@ -80,6 +80,23 @@ test('a Jetstream that does not send an event that it has is not healthy, though
   await problemOf(indexer).toContain('should have events, and sends none');
   server.add(commit(2));
   await problemOf(indexer).toBeUndefined();
+});
+
+test('a server that answers pings, and drops each connection before the event that it owes, is not healthy', async () => {
+  const server = await startSocketServer((ws) => ws.on('ping', () => ws.close()));
+  const cursor = savedCursor({ sequence: new URL(server.url).host, cursor: 1, count: 1, time: Date.now() });
+  const indexer = indexPosts({ source: jetstream({ url: server.url, stallSeconds: 0.4 }), cursor }, () => {});
+  start(indexer);
+  await problemOf(indexer).toContain('connections open, and then break');
+});
+
+test('a server that sends nothing readable is not healthy', async () => {
+  const server = await startSocketServer((ws) => range(1, 50).forEach(() => ws.send('hello')));
+  await problemOf(read(server)).toContain('sends nothing that can be read');
+});
+
+test('an indexer with no source, as for a webhook, is healthy', () => {
+  expect(indexPosts({}, () => {}).status().isHealthy).toBe(true);
 });
 
 test('a busy stream that falls silent is not healthy', async () => {

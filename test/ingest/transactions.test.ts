@@ -115,6 +115,12 @@ describe('on Postgres', () => {
     expect(indexer.errors).toMatchObject([{ code: 'HandlerFailed', event: { rkey: '8' } }]);
   });
 
+  test('a query with the wrong number of parameters is no outage', async (context) => {
+    const index = await postgresIndex(await newDatabase(context));
+    await indexWith(index, skipping, (transaction) => transaction.query('SELECT $1', [1, 2])).run();
+    expect(await index.applied()).toEqual(ALL_BUT_8);
+  });
+
   test('a rollback through a callback is seen too', async (context) => {
     const index = await postgresIndex(await newDatabase(context));
     const rollBack = (transaction) => new Promise((done) => transaction.query('-- no\nROLLBACK', done));
@@ -231,6 +237,21 @@ describe('on SQLite', () => {
       expect(index.db.prepare('SELECT * FROM xrpc_cursors').all()).toEqual([]);
     },
   );
+
+  test("an error that quotes a record's text is no outage", async () => {
+    const index = sqliteIndex();
+    await indexWith(index, skipping, () => index.db.exec('SELECT * FROM "database is locked"')).run();
+    expect(await index.applied()).toEqual(ALL_BUT_8);
+  });
+
+  test("another consumer's later cursor is no restored backup, whatever its time", async () => {
+    const [index, fed] = [sqliteIndex(), createTestSource()];
+    const { ended } = start(indexWith(index, { source: fed }, () => {}));
+    await sendPost(fed, 'a');
+    index.db.exec(`UPDATE xrpc_cursors SET position = json_set(position, '$.cursor', 4, '$.time', 1)`);
+    await expect(sendPost(fed, 'b')).rejects.toThrow('another consumer');
+    expect((await ended).code).toBe('CursorStoreFailed');
+  });
 
   test('a full disk skips nothing, and is waited out', async () => {
     const index = sqliteIndex();

@@ -2,7 +2,7 @@ import { backOff, LinkedController, messageOf, timerDelay } from '../../base/ind
 import { type CursorSession, StoreFailure, storeFailure } from '../cursors/store.ts';
 import { IngestError } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
-import { parsePosition } from '../position.ts';
+import { parsePosition, type Position } from '../position.ts';
 import type { Reader, ReaderContext } from '../reader.ts';
 import { runAtLeastOnce } from './at-least-once.ts';
 import { Batch } from './batch.ts';
@@ -31,6 +31,8 @@ interface Run {
   hasOpened: boolean;
   /** Whether the store has held a cursor. */
   hasCursor: boolean;
+  /** Where a stream that started from now began, in case the store fails before a cursor is saved. */
+  start: Position | undefined;
   /** Sessions in a row that the store has ended. */
   storeFailures: number;
   /** Set while a batch is not saved: the cursor from before that batch. */
@@ -76,6 +78,7 @@ export class Consumer<TEvent> {
         isCatchUp,
         hasOpened: false,
         hasCursor: false,
+        start: undefined,
         storeFailures: 0,
         unsaved: undefined,
         wasQuerySlow: false,
@@ -169,7 +172,8 @@ export class Consumer<TEvent> {
     await runner.untilLateHandlersEnd(signal);
 
     const reader = spec.open({
-      position,
+      position: position ?? run.start,
+      onStart: (start) => (run.start ??= start),
       monitor,
       signal,
       endsWhenCaughtUp: run.isCatchUp,

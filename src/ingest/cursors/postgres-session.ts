@@ -9,7 +9,7 @@ import {
   transactionTimeouts,
 } from '../../storage/internal.ts';
 import { IngestError } from '../error.ts';
-import { CLOSE_GUARD, LentClient, OPEN_GUARD } from './lent-client.ts';
+import { CLOSE_GUARD, HandlerClient, OPEN_GUARD } from './handler-client.ts';
 import {
   type CursorContext,
   cursorMoved,
@@ -56,7 +56,7 @@ export class PostgresSession implements CursorSession<PostgresClient> {
   /** How many calls have or wait for the client, and the end of the last of them. */
   #users = 0;
   #lastUse: Promise<unknown> = Promise.resolve();
-  #lent: LentClient | undefined;
+  #lent: HandlerClient | undefined;
   #loss: unknown;
 
   readonly #onLost = (error: unknown): void => {
@@ -147,7 +147,7 @@ export class PostgresSession implements CursorSession<PostgresClient> {
       SET LOCAL lock_timeout = ${postgresTimeout(deadlineIn(timeoutSeconds))}`;
     try {
       await this.#query(`${BEGIN_GUARDED}; ${timeouts}`);
-      const lent = (this.#lent = new LentClient(this.#client, (query) => this.#untilCancelled(query)));
+      const lent = (this.#lent = new HandlerClient(this.#client, (query) => this.#untilCancelled(query)));
       const cursor = await Promise.resolve(work(lent.client)).finally(() => lent.end());
       await this.#query(`${CLOSE_GUARD}; ${ALLOW_WRITES}`);
       if (cursor !== undefined) await this.#replaceWith(cursor);

@@ -18,9 +18,9 @@ import {
   type Transactions,
 } from './store.ts';
 
-// Drivers agree on SQLite's messages, but not on codes.
+// Drivers agree on SQLite's messages, but not on codes. Only a whole message counts, since others can quote a record.
 const OUTAGE =
-  /database is locked|database or disk is full|readonly database|disk I\/O error|unable to open database/;
+  /^(SQLITE_\w+: )?(database is locked|database or disk is full|attempt to write a readonly database|disk I\/O error|unable to open database file)(: SQLITE_.*)?$/;
 /** Foreign keys are the only constraints that SQLite can defer. */
 const DEFERRED_VIOLATION = /FOREIGN KEY constraint failed/;
 
@@ -32,7 +32,7 @@ class SqliteSession implements CursorSession<undefined> {
     isSynchronous: true,
     commit: async (work) => this.#commit(() => this.#guarded(() => work(undefined) as string | undefined)),
     checkHandler: () => {
-      if (!(this.#sqlite.isInTransaction?.() ?? this.#hasMarker())) throw new TransactionEnded();
+      if (!(this.#sqlite.isInTransaction?.() ?? this.#hasSentinel())) throw new TransactionEnded();
     },
     isCausedByWrites: (error) =>
       error instanceof TransactionEnded || DEFERRED_VIOLATION.test(messageOf(error)),
@@ -41,12 +41,12 @@ class SqliteSession implements CursorSession<undefined> {
   readonly #sqlite: SqliteConnection;
   readonly #name: string;
   /** The name of a row that is there only inside our transaction, unless a handler commits it. */
-  readonly #marker: string;
+  readonly #sentinel: string;
 
   constructor(sqlite: SqliteConnection, name: string) {
     this.#sqlite = sqlite;
     this.#name = name;
-    this.#marker = `${name} (transaction ${crypto.randomUUID()})`;
+    this.#sentinel = `${name} (transaction ${crypto.randomUUID()})`;
     this.saved = this.#load(name);
   }
 
@@ -70,8 +70,8 @@ class SqliteSession implements CursorSession<undefined> {
         return cursor ?? this.saved;
       });
     } catch (error) {
-      if (isOutage(error) || !this.#hasMarker()) throw error;
-      this.#deleteMarker();
+      if (isOutage(error) || !this.#hasSentinel()) throw error;
+      this.#deleteSentinel();
       throw new TransactionEnded({ wasCommitted: true });
     }
   }
@@ -79,7 +79,7 @@ class SqliteSession implements CursorSession<undefined> {
   /** Handlers share the handle, so nothing keeps them from ending the transaction. This makes it show. */
   #guarded(work: () => string | undefined): string | undefined {
     const sqlite = this.#sqlite;
-    this.#store(this.#marker, '');
+    this.#store(this.#sentinel, '');
     // A Durable Object refuses savepoints, but COMMIT and BEGIN as well.
     const canBeginAnother = sqlite.isInTransaction !== undefined;
     if (canBeginAnother) sqlite.run('SAVEPOINT xrpc_batch');
@@ -89,16 +89,16 @@ class SqliteSession implements CursorSession<undefined> {
     } catch (error) {
       throw isOutage(error) ? error : new TransactionEnded();
     }
-    this.#deleteMarker();
+    this.#deleteSentinel();
     return cursor;
   }
 
-  #hasMarker(): boolean {
-    return this.#load(this.#marker) !== undefined;
+  #hasSentinel(): boolean {
+    return this.#load(this.#sentinel) !== undefined;
   }
 
-  #deleteMarker(): void {
-    this.#sqlite.run('DELETE FROM xrpc_cursors WHERE name = ?', this.#marker);
+  #deleteSentinel(): void {
+    this.#sqlite.run('DELETE FROM xrpc_cursors WHERE name = ?', this.#sentinel);
   }
 
   #load(name: string): string | undefined {

@@ -147,7 +147,7 @@ class JetstreamStream implements Stream<RepoEvent> {
 
     const { collections, kinds } = this.#wanted;
     const needsHeartbeats = !this.#isFromNow || this.#context.endsWhenCaughtUp;
-    const markers = [this.#tracker.marker, this.#marker?.did].filter((did) => did !== undefined);
+    const markers = [this.#tracker.markerDid, this.#marker?.did].filter((did) => did !== undefined);
     const filter = {
       collections,
       kinds: needsHeartbeats ? [...new Set([...kinds, ...HEARTBEATS.kinds])] : kinds,

@@ -6,6 +6,8 @@ import { cursorAt, isTime, type JetstreamPosition, positionAt, type SavedRecent 
 import { lagOf, RecentEvents } from './recent-events.ts';
 import { type JetstreamEvent, Replay, SKEW_MS, SLACK_MS } from './replay.ts';
 
+/** The `sequence` of a position that belongs to no server, and so is resumed by its time. */
+const NO_SERVER = '';
 const HOUR_MS = 3_600_000;
 /** A change of server goes back at least this far, besides the old server's lag. */
 const MIN_OVERLAP_MS = 30_000;
@@ -18,8 +20,8 @@ const FOR_OVERLAP = { remembered: 50_000, saved: 256 };
 const FOR_OVERTAKING = { remembered: 4000, saved: 4000 };
 
 function firstPosition(startAt: number | Date | undefined, host: string): JetstreamPosition {
-  if (startAt === undefined) return positionAt('', Date.now() - SLACK_MS);
-  if (typeof startAt !== 'number' || startAt === 0) return positionAt('', +startAt);
+  if (startAt === undefined) return positionAt(NO_SERVER, Date.now() - SLACK_MS);
+  if (typeof startAt !== 'number' || startAt === 0) return positionAt(NO_SERVER, +startAt);
   return { sequence: host, cursor: startAt, count: 0, time: isTime(startAt) ? startAt / 1000 : undefined };
 }
 
@@ -29,7 +31,7 @@ function firstPosition(startAt: number | Date | undefined, host: string): Jetstr
  */
 export class JetstreamTracker {
   // These four are described in `SavedRecent`.
-  marker: string | undefined;
+  markerDid: string | undefined;
   #overlapUntil: number;
   #owedFrom: number | undefined;
   readonly #startTime: number;
@@ -44,8 +46,10 @@ export class JetstreamTracker {
   #fromNow: 'untried' | 'unsaved' | undefined;
   /** True if this server may have begun after the position without saying that the cursor is lost. */
   #mayHaveGap = false;
-  /** True if a gap at the start is expected or has been reported, and so is not reported again. */
-  #acceptsGap: boolean;
+  /** True if the stream may begin anywhere: it starts from the oldest event, or from now and has never connected. */
+  #isGapExpected: boolean;
+  /** True from a report of a lost cursor until the next event, so that one loss is reported once. */
+  #isGapReported = false;
   /** True if the position's number is unconfirmed. Asked for its time, the server shows how it numbers what follows. */
   #asksByTime = false;
   /** The legacy server has surely switched to live events by this time. */
@@ -58,7 +62,7 @@ export class JetstreamTracker {
     this.#hasSeveralServers = hosts.length > 1;
     this.#position = saved ?? firstPosition(startAt, this.#host);
     this.#fromNow = !saved && startAt === undefined ? 'untried' : undefined;
-    this.#acceptsGap = !saved && !startAt;
+    this.#isGapExpected = !saved && !startAt;
 
     const { count, time = 0 } = this.#position;
     const recent = (saved?.recent ?? {}) as SavedRecent;
@@ -68,7 +72,7 @@ export class JetstreamTracker {
     this.#overlapUntil = recent.overlapUntil ?? 0;
     this.#owedFrom = recent.from;
     this.#startTime = !saved && startAt ? time : (recent.startTime ?? 0);
-    this.marker = recent.marker;
+    this.markerDid = recent.marker;
   }
 
   /** The time of the position, if it has one. */
@@ -95,8 +99,9 @@ export class JetstreamTracker {
     if (!isOwn && time === undefined) {
       this.#lose(`the saved cursor belongs to ${sequence}, and has no time by which to go on elsewhere`);
     }
-    // Version 1 does not say that a cursor is too old, and a change of filters can also keep the position's event away.
-    // So that counts only for an old position, or on another server. With no such event, servers keep a day.
+    // Version 1 gives no notice of a cursor that is too old: the position's event just fails to come again. A change of
+    // filters does the same, so that is a gap only if the position is old or another server's. A position that is no
+    // event's is old after a day, which is what servers keep.
     const isOld = Date.now() - (time ?? Infinity) > (count ? HOUR_MS : 24 * HOUR_MS);
     this.#mayHaveGap = isVersion1 && (isOld || (!isOwn && !this.#recent.isEmpty));
 
@@ -109,7 +114,10 @@ export class JetstreamTracker {
   opened(): Position | undefined {
     if (!this.#fromNow) return undefined;
     this.#fromNow = undefined;
-    return (this.#position = { ...this.#position, sequence: this.#host });
+    this.#isGapExpected = this.#replay !== undefined;
+    this.#position = { ...this.#position, sequence: this.#host };
+    this.#context.onStart(this.#position);
+    return this.#position;
   }
 
   /** Gives the position after an event, or nothing if the event is not to be handled. */
@@ -134,7 +142,7 @@ export class JetstreamTracker {
     if (!isLate) {
       if (replay) this.#endReplay(replay, event);
       this.#position = { sequence: this.#host, cursor, count: cursor === last.cursor ? count + 1 : 1, time };
-      this.marker = isMarker ? (did as string) : undefined;
+      this.markerDid = isMarker ? (did as string) : undefined;
     }
     this.#recent.add(event);
     return this.#positionToSave();
@@ -149,8 +157,10 @@ export class JetstreamTracker {
   /** Version 2 has called a time outdated. A young server says so of any time, and starts at its very first event. */
   outdated(isFromFirstEvent: boolean): void {
     if (!this.#replay) return;
-    if (!this.#replay.isOwn && (isFromFirstEvent || this.#position.count)) this.#mayHaveGap = true;
-    else if (!isFromFirstEvent && !this.#asksByTime) this.#tooOld();
+    // Where the source went back further than it had to, the first event tells whether anything is missing.
+    const wentBack = this.#replay.isOwn ? this.#asksByTime : isFromFirstEvent || !!this.#position.count;
+    if (wentBack) this.#mayHaveGap = true;
+    else if (!isFromFirstEvent) this.#tooOld();
   }
 
   #cursorOnOwnServer(): number {
@@ -184,7 +194,7 @@ export class JetstreamTracker {
       // The stream goes on by time, as it would on another server.
       const latest = verdict === 'future' ? Math.min(time, event.time) : time;
       this.#position = count
-        ? { sequence: '', cursor, count, time: latest }
+        ? { sequence: NO_SERVER, cursor, count, time: latest }
         : positionAt(this.#host, latest - SLACK_MS);
     }
     throw new Reconnect();
@@ -196,13 +206,13 @@ export class JetstreamTracker {
     const extraLagMs = replay.isOwn ? 0 : Math.min(lagOf(event) ?? 0, MAX_OVERLAP_MS) - this.#recent.lagMs;
     const isLater = event.time - extraLagMs > (this.#position.time ?? 0) + SLACK_MS;
     if (this.#mayHaveGap && !replay.hasReachedBack && isLater) this.#tooOld();
-    if (!this.#acceptsGap && this.#mayHaveForgotten(replay, event)) {
+    if (!this.#isGapReported && this.#mayHaveForgotten(replay, event)) {
       const from = new Date(event.time).toISOString();
       const message = `after a change of server, events of ${this.#host} from ${from} on may be handled a second time`;
       this.#context.monitor.report(new IngestError('Replayed', message));
     }
     this.#replay = this.#owedFrom = undefined;
-    this.#acceptsGap = this.#asksByTime = false;
+    this.#isGapExpected = this.#isGapReported = this.#asksByTime = false;
   }
 
   /** Whether events from this one on may have come from another server already, and are not remembered. */
@@ -222,13 +232,13 @@ export class JetstreamTracker {
     const overlapUntil = time <= this.#overlapUntil ? this.#overlapUntil : undefined;
     const mayOverlap = this.#hasSeveralServers || overlapUntil !== undefined;
     const startTime = (time - this.#startTime < 24 * HOUR_MS && this.#startTime) || undefined;
-    const { marker } = this;
+    const marker = this.markerDid;
     const listSince = this.#recent.snapshot();
 
     function toJSON(): SavedRecent {
       const least = listSince(from ?? Infinity, FOR_OVERTAKING.saved);
       const more = mayOverlap ? listSince(time - MAX_OVERLAP_MS - SKEW_MS, FOR_OVERLAP.saved) : least;
-      // A full list that does not span an overlap is not worth writing with each commit.
+      // On a busy stream the most events that can be saved span too little time to help, and would slow each commit.
       const isUseful = more.length < FOR_OVERLAP.saved || more.since < time - SKEW_MS;
       const { events, since } = isUseful && more.length > least.length ? more : least;
       return {
@@ -248,7 +258,7 @@ export class JetstreamTracker {
   }
 
   #lose(reason: string): void {
-    if (!this.#acceptsGap) this.#context.cursorLost(reason);
-    this.#acceptsGap = true;
+    if (!this.#isGapExpected && !this.#isGapReported) this.#context.cursorLost(reason);
+    this.#isGapReported = true;
   }
 }

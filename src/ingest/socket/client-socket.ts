@@ -27,6 +27,8 @@ export interface ClientSocket {
   close(): void;
   /** Only where the runtime can send one. */
   ping?(): void;
+  /** Only where the runtime counts them. */
+  bytesRead?(): number | undefined;
   /** Only where the runtime can stop reading. */
   readonly flow?: { pause(): void; resume(): void };
 }

@@ -1,4 +1,4 @@
-import type { LookupFunction } from 'node:net';
+import type { LookupFunction, Socket } from 'node:net';
 
 import { WebSocket } from 'ws';
 
@@ -26,10 +26,11 @@ export function dial(handshake: Handshake, listener: SocketListener): ClientSock
     perMessageDeflate: false,
     ...(lookup && { lookup: lookup as LookupFunction }),
   });
+  let tcp: Socket | undefined;
   ws.on('upgrade', (response) => {
     // Else `ws` would fail it for naming a subprotocol that was not asked for.
     delete response.headers['sec-websocket-protocol'];
-    response.socket.setKeepAlive(true, KEEP_ALIVE_MS);
+    tcp = response.socket.setKeepAlive(true, KEEP_ALIVE_MS);
   });
   ws.on('unexpected-response', async (_request, response) => {
     const body = await collect(response, REFUSAL_BYTES).catch(() => undefined);
@@ -47,6 +48,7 @@ export function dial(handshake: Handshake, listener: SocketListener): ClientSock
   return {
     send: (text) => ws.send(text),
     ping: () => ws.ping(),
+    bytesRead: () => tcp?.bytesRead,
     flow: ws,
     close() {
       // A polite close, so that acks which are still queued arrive. A failed handshake has no socket to resume.

@@ -42,6 +42,7 @@ export class Connection {
   #sincePingMs = 0;
   /** How long the first ping that has no answer has waited. */
   #unansweredMs: number | undefined;
+  #bytesRead: number | undefined;
   #isPaused = false;
   #hasEnded = false;
 
@@ -123,6 +124,10 @@ export class Connection {
     }
 
     if (silentMs >= QUIET_MS && silentMs - tickMs < QUIET_MS) onQuiet();
+    // A pong waits behind a large frame that is still arriving.
+    const bytesRead = this.#socket.bytesRead?.();
+    if (bytesRead !== this.#bytesRead) this.#unansweredMs = undefined;
+    this.#bytesRead = bytesRead;
     if (this.#unansweredMs !== undefined) this.#unansweredMs += tickMs;
     if (silentMs >= (this.hasProgressed ? stallMs : firstStallMs)) this.#resolve('stalled');
     if ((this.#unansweredMs ?? 0) >= Math.max(stallMs, MIN_PONG_MS)) return this.end('stalled');
@@ -142,6 +147,7 @@ export async function peek<T>(
   handshake: Handshake,
   pick: (frame: Frame) => T | undefined,
   signal: AbortSignal,
+  waitMs: number = QUIET_MS,
 ): Promise<T | undefined> {
   let onOpen!: () => void;
   let onPicked!: (value: T) => void;
@@ -164,7 +170,7 @@ export async function peek<T>(
   const silence = new Error('the handshake timed out');
   try {
     await withTimeout(Promise.race([opened, picked]), HANDSHAKE_MS, () => silence, signal);
-    return await withTimeout(picked, QUIET_MS, () => silence, signal).catch((error) =>
+    return await withTimeout(picked, waitMs, () => silence, signal).catch((error) =>
       error === silence ? undefined : Promise.reject(error),
     );
   } finally {

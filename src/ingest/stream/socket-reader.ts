@@ -15,6 +15,8 @@ const HEADERS_MS = 15_000;
 const STABLE_MS = 10_000;
 /** An event that is dated further than this after its arrival says nothing about the present. */
 const FUTURE_MS = 2000;
+/** How many events in a row must claim the present, since a PDS whose clock is fast can do so in a backlog. */
+const PRESENT_CLAIMS = 5;
 
 /** If every server's first answer is one of these, the request is wrong. Later, it may be a proxy's during a deploy. */
 const REFUSALS = new Set<unknown>([
@@ -52,6 +54,8 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
   /** Bounded by the inbox, since nothing arrives while they cannot be sent. */
   #unsentAcks: string[] = [];
   #serverIndex = 0;
+  /** The last events in a row that were dated between the start and their arrival. */
+  #presentEvents = 0;
   /** Connections in a row that have failed, and that have stalled. */
   #failures = 0;
   #stalls = 0;
@@ -111,7 +115,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
       stream.skipsLargeRecords ? MAX_FRAME_BYTES : 0,
     );
     const handshakeFor = (url: URL) => ({ url, protocols: stream.protocols, headers, messageBytes });
-    const peekAt: Peek = (url, pick) => peek(handshakeFor(url), pick, this.#closed.signal);
+    const peekAt: Peek = (url, pick, waitMs) => peek(handshakeFor(url), pick, this.#closed.signal, waitMs);
     const { url, hello } = await stream.resume(server, peekAt);
     if (this.#inbox.hasEnded) return 'closed';
 
@@ -128,7 +132,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
         if (position) this.#inbox.add({ events: [], position });
         this.done([]);
       },
-      onFrame: (frame) => this.#receive(frame, connection),
+      onFrame: (frame) => this.#receive(frame, connection, server),
       onQuiet: () => void this.#checkQuiet(connection, server, peekAt),
       onAlive: () => connection === this.#connection && this.#health.alive(),
     });
@@ -146,7 +150,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     return Object.fromEntries(headers);
   }
 
-  #receive(frame: Frame, connection: Connection): void {
+  #receive(frame: Frame, connection: Connection, url: URL): void {
     const [stream, inbox, { monitor, endsWhenCaughtUp }] = [this.#stream, this.#inbox, this.#context];
     if (inbox.hasEnded) return;
     let delivery;
@@ -156,6 +160,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
       if (error instanceof ServerError || error instanceof IngestError || error instanceof Reconnect) {
         return connection.end(error);
       }
+      this.#health.unreadable(url);
       const message = `skipped a frame that cannot be read: ${messageOf(error)}`;
       return monitor.report(new IngestError('InvalidEvent', message, { event: frame, cause: error }));
     }
@@ -165,7 +170,8 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     const now = (monitor.heardAt = Date.now());
     inbox.add(delivery, frame.length);
     if (!stream.canResume || (position ?? ack) !== undefined) this.#progressed(connection, now - time);
-    if (endsWhenCaughtUp && time >= this.#startedAt && time <= now + FUTURE_MS) {
+    this.#presentEvents = time >= this.#startedAt && time <= now + FUTURE_MS ? this.#presentEvents + 1 : 0;
+    if (endsWhenCaughtUp && this.#presentEvents >= (stream.hasAuthorsTimes ? PRESENT_CLAIMS : 1)) {
       inbox.end();
     } else if (inbox.isFull && connection.isOpen) {
       inbox.onRoom = () => connection.resume();
@@ -188,10 +194,11 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     // A catch-up may be over before a stall would show this.
     if (endsWhenCaughtUp && this.#stream.isEventOwed) this.#health.overdue(url);
     try {
-      const isCaughtUp = await this.#stream.checkQuiet(peekAt);
+      const isCaughtUp =
+        (endsWhenCaughtUp && this.#presentEvents > 0) || (await this.#stream.checkQuiet(peekAt));
       if (isCaughtUp && endsWhenCaughtUp && connection.isAlive) this.#inbox.end();
     } catch (error) {
-      // A look that fails proves nothing, and the connection itself may be fine.
+      // Any other error is the second connection's, and says nothing about this one.
       if (error instanceof Reconnect) connection.end(error);
     }
   }

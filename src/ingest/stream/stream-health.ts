@@ -6,8 +6,10 @@ import type { Stream } from './stream.ts';
 /** A stream is busy once it has brought this many live events, over this many times `stallMs`, with no stall. */
 const BUSY_EVENTS = 1000;
 const BUSY_STALLS = 5;
+const MAX_UNREADABLE = 20;
 
 const CANNOT_CONNECT = 'Check that the server is up, and that url is right';
+const TRY_ANOTHER = 'Check the server, or set url to another';
 const KEEPS_BREAKING = 'Check the server, and any proxy in front of it: connections open, and then break';
 
 /** What to try, for the causes that an operator can do something about. */
@@ -35,6 +37,8 @@ export class StreamHealth {
   #breaks = 0;
   /** True if the server has stalled though it should have had events, so that only an event shows that it works. */
   #isOverdue = false;
+  /** Frames that could not be read since the last that could. */
+  #unreadable = 0;
   #liveEvents = 0;
   #liveSince = 0;
   #wasBusy = false;
@@ -52,13 +56,19 @@ export class StreamHealth {
 
   /** The server is quiet, and the connection works. */
   alive(): void {
-    this.#breaks = 0;
-    if (!this.#isOverdue) this.#monitor.recover('stream');
+    if (!this.#isOverdue && !this.#stream.isEventOwed) this.#recover();
+  }
+
+  unreadable(url: URL): void {
+    if (++this.#unreadable !== MAX_UNREADABLE) return;
+    this.#isOverdue = true;
+    this.#fail(`${url.host} sends nothing that can be read. ${this.#stream.advice(url)}`);
   }
 
   progressed(lagMs: number): void {
     this.#isOverdue = this.#wasBusy = false;
-    this.alive();
+    this.#unreadable = 0;
+    this.#recover();
     if (lagMs < this.#stallMs && this.#liveEvents++ === 0) this.#liveSince = performance.now();
   }
 
@@ -80,7 +90,7 @@ export class StreamHealth {
     const message = `${url.host} has sent nothing for ${this.#stallMs / 1000} s, so reconnecting`;
     if (isFirst) this.#monitor.report(new IngestError('Stalled', message));
     if (this.#stream.isEventOwed || this.#wasBusy) this.overdue(url);
-    if (!isAlive && ++this.#breaks >= 2) this.#fail(url, 'does not answer');
+    if (!isAlive && ++this.#breaks >= 2) this.#fail(`${url.host} does not answer. ${TRY_ANOTHER}`);
     // The first stall may be only the connection's, so a busy stream is overdue at its second.
     const liveMs = performance.now() - this.#liveSince;
     this.#wasBusy ||= this.#liveEvents >= BUSY_EVENTS && liveMs > BUSY_STALLS * this.#stallMs;
@@ -89,11 +99,15 @@ export class StreamHealth {
 
   overdue(url: URL): void {
     this.#isOverdue = true;
-    this.#fail(url, 'should have events, and sends none');
+    this.#fail(`${url.host} should have events, and sends none. ${TRY_ANOTHER}`);
   }
 
-  #fail({ host }: URL, reason: string): void {
-    const problem = `${host} ${reason}. Check the server, or set url to another`;
+  #recover(): void {
+    this.#breaks = 0;
+    this.#monitor.recover('stream');
+  }
+
+  #fail(problem: string): void {
     this.#monitor.fail('stream', problem);
     this.#monitor.report(new IngestError('Stalled', problem));
   }

@@ -10,7 +10,11 @@ export class Reconnect extends Error {}
  * Opens a second connection, and gives the first thing that `pick` finds in its frames, or nothing if the server falls
  * silent first. Rejects if the connection fails or `pick` throws.
  */
-export type Peek = <T>(url: URL, pick: (frame: Frame) => T | undefined) => Promise<T | undefined>;
+export type Peek = <T>(
+  url: URL,
+  pick: (frame: Frame) => T | undefined,
+  waitMs?: number,
+) => Promise<T | undefined>;
 
 export interface StreamRequest {
   readonly url: URL;
@@ -29,6 +33,8 @@ export interface Stream<TEvent> {
   readonly lacksCursor?: boolean;
   /** True while the server is known to have an event that it has not sent on this connection. */
   readonly isEventOwed?: boolean;
+  /** True if each event's time is the claim of its author's server, so that one alone proves nothing. */
+  readonly hasAuthorsTimes?: boolean;
   /** Whether `read` can pass a frame that is over `messageBytes`, at the cost of its records. */
   readonly skipsLargeRecords?: boolean;
   /** What to try if the server has no such stream. */

@@ -56,6 +56,8 @@ export interface SubscriptionSpec<TEvent> extends Servers {
 /** Numbers may have gaps. One of at most this many numbers, or this long, is taken to hide no event. */
 const SMALL_GAP = 100;
 const SHORT_GAP_MS = 5000;
+/** How long a server may take to find its oldest event. */
+const OLDEST_EVENT_MS = 8000;
 /** A relay can repeat the last events of a replay as it switches to live ones. */
 const MAX_REMEMBERED = 10_000;
 
@@ -73,6 +75,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
   readonly protocols: readonly string[];
   readonly canResume: boolean;
   readonly skipsLargeRecords: boolean;
+  readonly hasAuthorsTimes: boolean;
 
   readonly #spec: SubscriptionSpec<TEvent>;
   readonly #context: ReaderContext;
@@ -100,6 +103,7 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     this.urls = spec.urls;
     this.protocols = spec.protocols;
     this.canResume = spec.cursorOf !== undefined;
+    this.hasAuthorsTimes = spec.nsid === SUBSCRIBE_REPOS;
     this.skipsLargeRecords = !!spec.skipsLargeRecords;
     this.#spec = spec;
     this.#context = context;
@@ -162,6 +166,12 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     // An event that is numbered 1 has none before it.
     if (this.#wasInterrupted && cursor !== 1) this.#reportInterruption();
     this.#wasInterrupted = false;
+
+    if (this.#cursor === undefined) {
+      this.#context.onStart(
+        typeof cursor === 'number' ? { sequence, cursor: cursor - 1 } : { sequence, cursor, count: 0 },
+      );
+    }
 
     const isBehind = typeof cursor === 'number' && cursor < Number(this.#cursor);
     if ((isBehind || nsid === SUBSCRIBE_REPOS) && this.#remembered.get(String(cursor))) return undefined;
@@ -248,12 +258,13 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
   /** The first event that the server sends after `after`, or `notice` if it says first that this is too old. */
   #peekAfter(after: number, peek: Peek) {
     const { nsid, cursorOf } = this.#spec;
-    return peek(withParams(this.#url, { cursor: after }), (frame) => {
+    const pick = (frame: Frame) => {
       const message = decodeFrame(frame, nsid);
       if (message && isOutdatedCursorNotice(message)) return 'notice' as const;
       const cursor = message && cursorOf!(message);
       return cursor === undefined ? undefined : { cursor, time: timeOf(message!.time) };
-    });
+    };
+    return peek(withParams(this.#url, { cursor: after }), pick, after === 0 ? OLDEST_EVENT_MS : undefined);
   }
 
   #tooOld(): void {

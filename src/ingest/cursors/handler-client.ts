@@ -21,7 +21,7 @@ type Result = { command?: string } | { command?: string }[];
  * Lends handlers a connection for the length of one transaction, and watches what they do with it. A transaction that
  * a handler begins becomes a savepoint.
  */
-export class LentClient {
+export class HandlerClient {
   /** The connection with its own `query`. It is also a pool whose one client it is, which is what Kysely takes. */
   readonly client: PostgresClient;
   /** The last query, until it has been answered. Queries finish in order, so it stands for all. It never rejects. */
