@@ -3,7 +3,7 @@ export { ByteCollector, type Chunks, chunksOf, collect, streamOf } from './chunk
 export { type HiddenField, hiddenField } from './hidden-field.ts';
 export { Lru } from './lru.ts';
 export { oncePer } from './once-per.ts';
-export { readNumbers } from './options.ts';
+export { checkOptionNames, invalidOption, readNumbers, readTimeout } from './options.ts';
 export { after, attempt, isPromise, type Promisable } from './promisable.ts';
 export { suggest } from './suggest.ts';
 export {

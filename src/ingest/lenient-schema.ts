@@ -1,9 +1,10 @@
-// Bluesky's AppView shows records that break the letter of their lexicon, and an index should hold what it shows.
+// Bluesky's AppView shows records that break the letter of their lexicon, and an index should hold those too.
 import { isCidLink, isLegacyBlob } from '@atcute/lexicons/interfaces';
 import { isActorIdentifier, isLanguageCode, isNsid } from '@atcute/lexicons/syntax';
-import * as v from '@atcute/lexicons/validations';
+import type * as v from '@atcute/lexicons/validations';
 import { fromBase32 } from '@atcute/multibase';
 
+import { type LeafNode, leafReplacer, withRun } from '../schema/index.ts';
 import { parseDatetime } from './record-time.ts';
 
 type Fields = Record<string, unknown>;
@@ -13,13 +14,13 @@ const AT_URI_CHARACTERS = /^[\w.~:@!$&'()*+,;=%/\\[\]#?-]{1,8192}$/;
 const AT_URI = /^at:\/\/([^/?#]+)(?:\/([^/?#]+)(?:\/[^/?#]+)?)?\/?(?:\?[^#]*)?(?:#\/[^?#\\]*)?$/;
 const CID_V0 = /^Qm[1-9A-HJ-NP-Za-km-z]{44}$/;
 
-/** It may have any record key, a trailing slash and a query. */
+/** Allows any record key, a trailing slash and a query. */
 function isAnyAtUri(text: string): boolean {
   const [, authority, collection] = (AT_URI_CHARACTERS.test(text) && AT_URI.exec(text)) || [];
   return isActorIdentifier(authority) && (collection === undefined || isNsid(collection));
 }
 
-/** It may have any version, codec and hash. */
+/** Allows any CID version, codec and hash. */
 function isAnyCid(text: unknown): boolean {
   if (typeof text !== 'string' || text.length > 128) return false;
   if (!text.startsWith('b')) return CID_V0.test(text);
@@ -46,7 +47,7 @@ function isAnyBlob(value: unknown): boolean {
   return $type === 'blob' && hasSize && hasType && isAnyLink(ref) && Object.keys(value!).length === 4;
 }
 
-/** What passes besides a format's own strings. The AppView is strict about the formats that are not here. */
+/** The strings that each format accepts besides its valid ones. The AppView is strict about the formats that are not here. */
 const FORMATS: Record<string, (text: string) => boolean> = {
   'at-uri': isAnyAtUri,
   cid: isAnyCid,
@@ -55,10 +56,6 @@ const FORMATS: Record<string, (text: string) => boolean> = {
   uri: (text) => URI.test(text),
 };
 
-function withRun(schema: v.BaseSchema, run: v.BaseSchema['~run']): v.BaseSchema {
-  return Object.create(schema, { '~run': { value: run } });
-}
-
 function alsoAccepting(schema: v.BaseSchema, accepts: (value: unknown) => boolean): v.BaseSchema {
   return withRun(schema, (value, flags) => {
     const result = schema['~run'](value, flags);
@@ -66,68 +63,24 @@ function alsoAccepting(schema: v.BaseSchema, accepts: (value: unknown) => boolea
   });
 }
 
-function lenientFields({ shape }: v.ObjectSchema): v.BaseSchema {
-  const keys = Object.keys(shape);
-  const object = v.object(Object.fromEntries(keys.map((key) => [key, lenientSchema(shape[key])])));
-  if (!keys.some((key) => key in Object.prototype)) return object;
-  // The validator would take the inherited `toString` for the value of a field with that name.
-  return withRun(object, (value, flags) => {
-    const isObject = typeof value === 'object' && value !== null && !Array.isArray(value);
-    return object['~run'](isObject ? { __proto__: null, ...value } : value, flags);
-  });
-}
-
-/** Leaves out the schema's constraints. */
-function lenientType(schema: v.BaseSchema): v.BaseSchema {
-  switch (schema.type) {
+function lenientLeaf(leaf: LeafNode): v.BaseSchema {
+  switch (leaf.type) {
     case 'string': {
-      const accepts = FORMATS[(schema as v.FormattedStringSchema).format];
-      return accepts ? alsoAccepting(schema, (value) => typeof value === 'string' && accepts(value)) : schema;
+      const accepts = leaf.format && FORMATS[leaf.format];
+      return accepts ? alsoAccepting(leaf, (value) => typeof value === 'string' && accepts(value)) : leaf;
     }
     case 'cid_link':
-      return alsoAccepting(schema, isAnyLink);
+      return alsoAccepting(leaf, isAnyLink);
     case 'blob':
-      // The schema converts a legacy blob, and words the refusal of anything else.
-      return withRun(schema, (value, flags) =>
-        isAnyBlob(value) ? undefined : schema['~run'](isLegacyBlob(value) ? value : null, flags),
+      // The original schema converts a legacy blob. Given `null`, it words the error for any other value.
+      return withRun(leaf, (value, flags) =>
+        isAnyBlob(value) ? undefined : leaf['~run'](isLegacyBlob(value) ? value : null, flags),
       );
-    case 'optional': {
-      const { wrapped, default: fallback } = schema as v.OptionalSchema;
-      return v.optional(lenientSchema(wrapped), fallback);
-    }
-    case 'nullable':
-      return v.nullable(lenientSchema((schema as v.NullableSchema<v.BaseSchema>).wrapped));
-    case 'array':
-      return v.array(() => lenientSchema((schema as v.ArraySchema).item));
-    case 'variant': {
-      const { members, closed } = schema as v.VariantSchema;
-      return v.variant(members.map(lenientSchema) as never, closed as true);
-    }
-    case 'record':
-      return lenientSchema((schema as v.RecordSchema<v.ObjectSchema, v.RecordKeySchema>).object);
-    case 'object': {
-      // Made on first use, since a definition may refer to itself, or to one that is not defined yet.
-      let object: v.BaseSchema | undefined;
-      return withRun(schema, (value, flags) =>
-        (object ??= lenientFields(schema as v.ObjectSchema))['~run'](value, flags),
-      );
-    }
     default:
-      return schema;
+      return leaf;
   }
 }
 
-const copies = /* @__PURE__ */ new WeakMap<v.BaseSchema, v.BaseSchema>();
-
-/** A copy of a schema that also takes the strings, links and blobs that the AppView does. Limits and defaults stay. */
-export function lenientSchema(schema: v.BaseSchema): v.BaseSchema {
-  let copy = copies.get(schema);
-  if (copy === undefined) {
-    // A schema with constraints inherits from the one that they constrain, which may have its own.
-    const base = Object.getPrototypeOf(schema);
-    const { constraints } = schema as { constraints?: [v.BaseConstraint] };
-    copy = constraints && '~run' in base ? lenientSchema(base) : lenientType(schema);
-    copies.set(schema, (copy = constraints ? v.constrain(copy, constraints) : copy));
-  }
-  return copy;
-}
+/** Copies a schema, to also accept the strings, links and blobs that the AppView does. Limits and defaults stay. */
+export const lenientSchema: (schema: v.BaseSchema) => v.BaseSchema =
+  /* @__PURE__ */ leafReplacer(lenientLeaf);

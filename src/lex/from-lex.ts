@@ -2,12 +2,11 @@ import * as v from '@atcute/lexicons/validations';
 import { l, type ParamsSchema, type Payload, type Schema } from '@atproto/lex-schema';
 
 import type { MethodSchema, OwnValues } from '../schema/index.ts';
-import { describe } from './describe.ts';
-import { matcherFor } from './matcher.ts';
 import type { FromLex, LexMethod } from './method-types.ts';
-import { fromAnyForm, fromJson } from './values.ts';
+import { structureOf } from './structure.ts';
+import { fromAnyForm, fromJson, matcherFor } from './values.ts';
 
-/** Has `structure`'s fields, for those who read them, and validates as `schema` does. */
+/** An atcute schema that has the fields of `structure`, for code that reads schemas, and validates with lex's `schema`. */
 function validatedBy(schema: Schema, toLex: (value: unknown) => unknown, structure: object): v.ObjectSchema {
   const validation = { '~run': matcherFor(schema, toLex), '~standard': schema['~standard'] };
   return { ...structure, ...validation } as unknown as v.ObjectSchema;
@@ -15,7 +14,7 @@ function validatedBy(schema: Schema, toLex: (value: unknown) => unknown, structu
 
 function paramsOf(params: ParamsSchema): v.ObjectSchema | null {
   if (Object.keys(params.shape).length === 0) return null;
-  return validatedBy(params, (value) => value, describe(params));
+  return validatedBy(params, (value) => value, structureOf(params));
 }
 
 function bodyOf({ encoding, schema = l.unknown() as never }: Payload): v.XRPCBodyParam {
@@ -24,9 +23,9 @@ function bodyOf({ encoding, schema = l.unknown() as never }: Payload): v.XRPCBod
   if (encoding !== 'application/json') {
     return { type: 'blob', encoding: encoding.split(',').map((type) => type.trim()) };
   }
-  // A type of its own, since the values that it returns are lex's. `structure` describes the JSON that it takes.
-  const opaque = { kind: 'schema', type: 'foreign', structure: describe(schema) };
-  return { type: 'lex', schema: validatedBy(schema, fromJson, opaque) };
+  // A foreign node, since validation returns lex's values. `structure` describes the JSON that the body takes.
+  const foreign = { kind: 'schema', type: 'foreign', structure: structureOf(schema) };
+  return { type: 'lex', schema: validatedBy(schema, fromJson, foreign) };
 }
 
 function convert(method: LexMethod): MethodSchema & OwnValues {
@@ -38,7 +37,7 @@ function convert(method: LexMethod): MethodSchema & OwnValues {
     case 'procedure':
       return v.procedure(nsid, { params, input: bodyOf(method.input), output: bodyOf(method.output) });
     case 'subscription': {
-      const message = validatedBy(method.message, fromAnyForm, describe(method.message));
+      const message = validatedBy(method.message, fromAnyForm, structureOf(method.message));
       return { ...v.subscription(nsid, { params, message }), reviveMessage: fromAnyForm };
     }
   }
@@ -52,6 +51,15 @@ function isLexMethod(value: unknown): value is LexMethod {
 /**
  * Turns a method from @atproto/lex, or the generated namespace that holds it, into a schema that the router takes.
  * lex validates its values, and handlers get lex's types: `Uint8Array` for bytes and `Cid` for links.
+ *
+ * @example
+ * ```ts
+ * import * as com from './lexicons/com.js'; // written by `lex build`
+ *
+ * router.addQuery(fromLex(com.example.greet), {
+ *   handler: ({ params }) => json({ message: `Hello, ${params.name}` }),
+ * });
+ * ```
  */
 export function fromLex<TMethod extends LexMethod>(
   lexicon: TMethod | { readonly main: TMethod },

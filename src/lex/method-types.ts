@@ -21,7 +21,7 @@ import type {
 
 export type LexMethod = Query | Procedure | Subscription;
 
-/** What the router's types take for a schema, with lex's types for its values. */
+/** An atcute object schema, as the router's types require, whose values have lex's types. */
 type Typed<TInput, TOutput = TInput> = ObjectSchema<{}> & BaseSchema<TInput, TOutput>;
 
 type Received<TSchema extends Validator> = Typed<InferInput<TSchema>, InferOutput<TSchema>>;

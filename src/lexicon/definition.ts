@@ -1,4 +1,6 @@
-/** A definition, or any part of one, with the keys that are read here. */
+import type { LexiconDocument } from '../schema/index.ts';
+
+/** A definition in Lexicon JSON, or any part of one, with the keys that this package reads. */
 export interface Definition {
   type: string;
   description?: string;
@@ -33,6 +35,10 @@ export interface Definition {
 
 export function isObject(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function definitionIn({ defs }: LexiconDocument, name: string): Definition | undefined {
+  return isObject(defs) && Object.hasOwn(defs, name) ? (defs[name] as Definition) : undefined;
 }
 
 /** Reads `#name`, `nsid` and `nsid#name`, also with the `lex:` that @atproto/api puts before them. */

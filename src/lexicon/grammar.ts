@@ -1,3 +1,4 @@
+// What Lexicon JSON may hold. The record validator and the command line both check documents by these tables.
 import { isRecordKey } from '@atcute/lexicons/syntax';
 
 import { isObject } from './definition.ts';

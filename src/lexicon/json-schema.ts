@@ -1,24 +1,34 @@
-import type { BaseSchema, ObjectSchema } from '@atcute/lexicons/validations';
+import type { BaseSchema } from '@atcute/lexicons/validations';
 
-import { type Prose, typeOf } from '../schema/index.ts';
-import { failedField, MissingDefinitionError } from './missing-definition.ts';
+import {
+  type ArrayNode,
+  childrenOf,
+  type Constraint,
+  type LexiconDocument,
+  type ObjectNode,
+  type SchemaNode,
+  typeOf,
+  type VariantNode,
+} from '../schema/index.ts';
+import { type Definition, definitionIn, parseReference } from './definition.ts';
 
 export type JsonSchema = Record<string, unknown>;
 
-/** Every field that some kind of schema object or constraint has. */
-interface Node extends BaseSchema {
-  wrapped: Node;
-  item: Node;
-  object: Node;
-  /** Of a body that another library validates. */
-  structure: Node;
-  members: Node[];
-  shape: Record<string, Node>;
-  closed: boolean;
-  expected: unknown;
-  default: unknown;
-  format: string | null;
-  constraints?: (Record<string, number> & { type: string; accept?: string[] })[];
+/** Plain lex-cli lets a reference to a missing definition through, as `undefined` or as a getter that throws. */
+class MissingDefinitionError extends TypeError {
+  override readonly name = 'MissingDefinitionError';
+
+  constructor([nsid, ...fields]: readonly string[], options?: ErrorOptions) {
+    super(
+      `${nsid}: ${fields.join('.')} refers to a definition that does not exist. \`xrpc-router generate\` shows the file and line`,
+      options,
+    );
+  }
+}
+
+/** An object schema reads all its fields at once, so only the stack trace tells which field's getter threw. */
+function failedField(error: Error): string {
+  return /^\s*at (?:Object\.)?get (\S+)/.exec(error.stack?.split('\n')[1] ?? '')?.[1] ?? '(a required field)';
 }
 
 const closedObject = (properties: JsonSchema): JsonSchema => ({
@@ -29,6 +39,7 @@ const closedObject = (properties: JsonSchema): JsonSchema => ({
 });
 const LINK = closedObject({ $link: { type: 'string', format: 'cid' } });
 
+/** The kinds of node whose JSON Schema is always the same. */
 const FIXED: Record<string, JsonSchema> = {
   boolean: { type: 'boolean' },
   integer: { type: 'integer' },
@@ -46,51 +57,71 @@ const FIXED: Record<string, JsonSchema> = {
   },
 };
 
-/** JSON Schema counts code points, where Lexicon counts bytes and graphemes. Its keywords get the bounds that follow. */
-function boundsOf({ constraints = [] }: Node): JsonSchema {
-  const bounds: JsonSchema = {};
-  const set = (keyword: string, value: number | undefined) => {
-    const isNoBound = /min[A-Z]/.test(keyword) ? value === 0 : !Number.isFinite(value);
-    if (!isNoBound) bounds[keyword] = value;
-  };
-
-  for (const constraint of constraints) {
-    const { type, min, max, minLength, maxLength, minGraphemes, maxGraphemes, minSize, maxSize } = constraint;
-    const keywords: Record<string, Record<string, number | undefined>> = {
-      integer_range: { minimum: min, maximum: max },
-      array_length: { minItems: minLength, maxItems: maxLength },
-      string_length: {
-        minLength: Math.ceil(minLength! / 4),
+function keywordsOf(constraint: Constraint): JsonSchema {
+  switch (constraint.type) {
+    case 'integer_range':
+      return { minimum: constraint.min, maximum: constraint.max };
+    case 'array_length':
+      return { minItems: constraint.minLength, maxItems: constraint.maxLength };
+    case 'string_length': {
+      // Lexicon counts a string's bytes, and JSON Schema its code points, which have one to four bytes each.
+      const { minLength, maxLength } = constraint;
+      return {
+        minLength: Math.ceil(minLength / 4),
         maxLength,
         'x-minBytes': minLength,
         'x-maxBytes': maxLength,
-      },
-      string_graphemes: { 'x-minGraphemes': minGraphemes, 'x-maxGraphemes': maxGraphemes },
-      bytes_size: { 'x-minBytes': minSize, 'x-maxBytes': maxSize },
-      blob_size: { 'x-maxBytes': maxSize },
-    };
-    for (const [keyword, value] of Object.entries(keywords[type] ?? {})) set(keyword, value);
-    if (type === 'blob_accept') bounds['x-accept'] = constraint.accept;
+      };
+    }
+    case 'string_graphemes':
+      return { 'x-minGraphemes': constraint.minGraphemes, 'x-maxGraphemes': constraint.maxGraphemes };
+    case 'bytes_size':
+      return { 'x-minBytes': constraint.minSize, 'x-maxBytes': constraint.maxSize };
+    case 'blob_size':
+      return { 'x-maxBytes': constraint.maxSize };
+    case 'blob_accept':
+      return { 'x-accept': constraint.accept };
+    default:
+      return {};
   }
-  return bounds;
 }
 
-/** Turns schema objects into JSON Schema. Named objects become components, which is what ends a recursion. */
+/** False for a least size of 0 and for an infinite bound, which exclude nothing. */
+function isBound([keyword, value]: [string, unknown]): boolean {
+  return /min[A-Z]/.test(keyword) ? value !== 0 : Array.isArray(value) || Number.isFinite(value);
+}
+
+function boundsOf({ constraints = [] }: SchemaNode): JsonSchema {
+  const keywords = constraints.flatMap((constraint) => Object.entries(keywordsOf(constraint)));
+  return Object.fromEntries(keywords.filter(isBound));
+}
+
+/**
+ * Turns schema objects into JSON Schema. Named objects become components, which is what ends a recursion. Schema objects
+ * have no descriptions, so each method also takes the matching `definition` from Lexicon JSON, if there is one.
+ */
 export class SchemaConverter {
   readonly components: Record<string, JsonSchema> = {};
-  readonly #findProse: (ref: string) => Prose | undefined;
-  readonly #names = new Map<Node, string>();
-  /** The nodes being converted, to catch a recursion that has no name. */
-  readonly #open = new Set<Node>();
+  readonly #lexicons: Map<string, LexiconDocument>;
+  readonly #componentNames = new Map<SchemaNode, string>();
+  /** The nodes being converted, to catch a recursion through a node that has no name. */
+  readonly #inProgress = new Set<SchemaNode>();
 
   /** The method and the fields that lead to the node being converted. */
   readonly #path: string[] = [];
 
-  constructor(findProse: (ref: string) => Prose | undefined) {
-    this.#findProse = findProse;
+  constructor(lexicons: readonly LexiconDocument[] = []) {
+    this.#lexicons = new Map(lexicons.map((document) => [document.id, document]));
   }
 
-  /** Runs `read` one step further down, so that a missing definition is reported with its place. */
+  /** Finds a definition by its `nsid` or `nsid#name`. */
+  definitionOf(reference: string): Definition | undefined {
+    const { nsid, name } = parseReference(reference, '');
+    const document = this.#lexicons.get(nsid);
+    return document && definitionIn(document, name);
+  }
+
+  /** Runs `read` with `step` added to the path, so that the error for a missing definition says where it is. */
   within<TResult>(step: string, read: () => TResult): TResult {
     this.#path.push(step);
     try {
@@ -102,16 +133,16 @@ export class SchemaConverter {
     }
   }
 
-  convert(schema: BaseSchema | undefined, prose?: Prose): JsonSchema {
+  convert(schema: BaseSchema | undefined, definition?: Definition): JsonSchema {
     if (!schema) throw new MissingDefinitionError(this.#path);
-    const node = schema as Node;
-    const description = prose?.description;
-    return { ...this.#convertKind(node, prose), ...boundsOf(node), ...(description && { description }) };
+    const node = schema as SchemaNode;
+    const description = definition?.description;
+    return { ...this.#convertKind(node, definition), ...boundsOf(node), ...(description && { description }) };
   }
 
-  #convertKind(node: Node, prose: Prose | undefined): JsonSchema {
-    // A wrapper has the description, and what it wraps has the fields.
-    const inner = prose && { ...prose, description: '' };
+  #convertKind(node: SchemaNode, definition: Definition | undefined): JsonSchema {
+    // An optional or nullable node shows the description, so the node that it wraps must not repeat it.
+    const inner = definition && { ...definition, description: '' };
     switch (node.type) {
       case 'optional': {
         const value: unknown = typeof node.default === 'function' ? node.default() : node.default;
@@ -122,60 +153,60 @@ export class SchemaConverter {
       case 'literal':
         return { type: jsonType(node.expected), const: node.expected };
       case 'literal_enum':
-        return { type: jsonType((node.expected as unknown[])[0]), enum: node.expected };
+        return { type: jsonType(node.expected[0]), enum: node.expected };
       case 'string':
         return {
           type: 'string',
           ...(node.format && { format: node.format === 'datetime' ? 'date-time' : node.format }),
         };
       case 'foreign':
-        return this.convert(node.structure, prose);
+        return this.convert(node.structure, definition);
       case 'record':
         return this.convert(node.object);
       case 'variant':
         return this.#union(node);
       case 'array':
       case 'object':
-        return this.#container(node, prose);
+        return this.#container(node, definition);
       default:
         return FIXED[node.type] ?? {};
     }
   }
 
-  #container(node: Node, prose: Prose | undefined): JsonSchema {
+  #container(node: ObjectNode | ArrayNode, definition: Definition | undefined): JsonSchema {
     const type = node.type === 'object' ? this.#typeOf(node) : undefined;
-    if (type === undefined && !this.#open.has(node) && !this.#names.has(node)) {
-      this.#open.add(node);
-      const inline = this.#body(node, prose);
-      this.#open.delete(node);
+    if (type === undefined && !this.#inProgress.has(node) && !this.#componentNames.has(node)) {
+      this.#inProgress.add(node);
+      const inline = this.#body(node, definition);
+      this.#inProgress.delete(node);
       return inline;
     }
 
-    let name = this.#names.get(node);
+    let name = this.#componentNames.get(node);
     if (name === undefined) {
       // A component's name cannot hold `#`, and an NSID cannot hold `_`.
       name = type?.replace(/[^\w.-]/g, '_') ?? 'recursive';
       while (Object.hasOwn(this.components, name)) name += '_';
-      this.#names.set(node, name);
+      this.#componentNames.set(node, name);
 
-      const own = type === undefined ? undefined : this.#findProse(type);
+      const own = type === undefined ? undefined : this.definitionOf(type);
       const component = (this.components[name] = { title: type, description: own?.description });
       Object.assign(component, this.#body(node, own?.record ?? own));
     }
     return { $ref: `#/components/schemas/${name}` };
   }
 
-  /** This is the first read of an object's fields, and so where a broken one throws. */
-  #typeOf(object: Node): string | undefined {
+  /** This is the first read of an object's fields, and so where a field with a missing definition throws. */
+  #typeOf(object: ObjectNode): string | undefined {
     try {
-      return typeOf(object as unknown as ObjectSchema);
+      return typeOf(object);
     } catch (cause) {
       throw new MissingDefinitionError([...this.#path, failedField(cause as Error)], { cause });
     }
   }
 
-  #body(node: Node, prose: Prose | undefined): JsonSchema {
-    if (node.type === 'array') return { type: 'array', items: this.convert(node.item, prose?.items) };
+  #body(node: ObjectNode | ArrayNode, definition: Definition | undefined): JsonSchema {
+    if (node.type === 'array') return { type: 'array', items: this.convert(node.item, definition?.items) };
     const fields = Object.entries(node.shape);
     return {
       type: 'object',
@@ -183,18 +214,18 @@ export class SchemaConverter {
       properties: Object.fromEntries(
         fields.map(([name, field]) => [
           name,
-          this.within(name, () => this.convert(field, prose?.properties?.[name])),
+          this.within(name, () => this.convert(field, definition?.properties?.[name])),
         ]),
       ),
     };
   }
 
-  #union({ members, closed }: Node): JsonSchema {
-    const objects = members.map((member) => (member?.type === 'record' ? member.object : member));
-    const known = objects.map((member) => ({ ...this.convert(member), required: ['$type'] }));
-    const types = objects.map((member) => typeOf(member as unknown as ObjectSchema));
+  #union(node: VariantNode): JsonSchema {
+    const members = childrenOf(node);
+    const known = members.map((member) => ({ ...this.convert(member), required: ['$type'] }));
+    const types = members.map(typeOf);
     const $type = { type: 'string', ...(types.length > 0 && { not: { enum: types } }) };
-    const oneOf = closed
+    const oneOf = node.closed
       ? known
       : [...known, { title: 'any other type', type: 'object', required: ['$type'], properties: { $type } }];
     return oneOf.length > 0 ? { oneOf } : { not: {} };

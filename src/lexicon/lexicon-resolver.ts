@@ -9,6 +9,7 @@ import type { Nsid } from '@atcute/lexicons';
 import type { AtprotoDid } from '@atcute/lexicons/syntax';
 import { verifyRecord } from '@atcute/repo';
 
+import { checkOptionNames, invalidOption } from '../base/index.ts';
 import {
   createDidResolver,
   DEFAULT_DOH_URL,
@@ -28,14 +29,16 @@ import { didsIn, groupOf, SCHEMA_COLLECTION, txtNameOf } from './publication.ts'
 import { UnreadableLexiconError } from './unreadable.ts';
 
 export interface LexiconResolver {
-  /** Gives the Lexicon JSON of an NSID. It need not cache. */
+  /** Gives the Lexicon JSON of an NSID. The record validator caches the results, so a resolver need not. */
   resolve(nsid: Nsid, options: { signal: AbortSignal }): Promise<LexiconDocument>;
 }
 
 export interface LexiconResolverOptions {
   /** A DNS-over-HTTPS endpoint that speaks JSON. Default: `https://cloudflare-dns.com/dns-query`. */
   dohUrl?: string | undefined;
-  /** Its address rules apply to the authority's data server too. Default: `createDidResolver()`. */
+  /** Resolves an authority's DID. Its address rules apply to the authority's PDS too. Default: `createDidResolver()`. */
+  resolver?: DidResolver | undefined;
+  /** @deprecated Use `resolver`. */
   didResolver?: DidResolver | undefined;
 }
 
@@ -67,18 +70,44 @@ async function repositoryOf(document: DidDocument) {
   }
 }
 
-/** Only the outline, so that a slip in a definition that no record uses does not cost the whole document. */
+/** Checks only the outline, so that a mistake in a definition that no record uses does not reject the whole document. */
 function isLexiconOf(nsid: Nsid, record: unknown): record is LexiconDocument {
-  // The data model bounds its depth, for the code that walks it.
+  // The data model limits the document's depth, which protects the code that walks it recursively.
   if (!isObject(record) || !isObject(record.defs) || dataModelFault(record) !== undefined) return false;
   const { main } = record.defs;
   const isMainKnown = main === undefined || (isObject(main) && TYPES.main.includes(main.type as string));
   return record.$type === SCHEMA_COLLECTION && record.lexicon === 1 && record.id === nsid && isMainKnown;
 }
 
-/** Finds published lexicons: the `_lexicon` TXT record of the exact authority, its DID, then the signed record. */
+const IN_DID_RESOLVER = 'in createDidResolver(), whose result goes in resolver';
+
+function didResolverOf(options: LexiconResolverOptions): DidResolver {
+  const { resolver, didResolver } = options;
+  // With a resolver given, the same options may have been passed to `createDidResolver` too.
+  const misplaced: Record<string, string> =
+    (didResolver ?? resolver) ? {} : { plcUrl: IN_DID_RESOLVER, allowPrivateNetwork: IN_DID_RESOLVER };
+  checkOptionNames('createLexiconResolver', options, ['dohUrl', 'resolver', 'didResolver'], misplaced);
+
+  // `didResolver` comes first, since in options shared with `createRecordValidator`, `resolver` finds lexicons.
+  if (didResolver) return didResolver;
+  if (!resolver) return createDidResolver();
+  if (typeof resolver.fetch === 'function') return resolver;
+  throw invalidOption('resolver', 'a DID resolver from createDidResolver()', resolver);
+}
+
+/**
+ * Finds published lexicons: reads the `_lexicon` TXT record of the NSID's exact authority, resolves the DID that it
+ * names, and fetches the signed schema record from that account's PDS. Lexicons are not cached.
+ *
+ * @example
+ * ```ts
+ * const lexicons = createLexiconResolver({ resolver: createDidResolver({ plcUrl: 'https://plc.example.com' }) });
+ * const document = await lexicons.resolve('com.example.note', { signal: AbortSignal.timeout(10_000) });
+ * ```
+ */
 export function createLexiconResolver(options: LexiconResolverOptions = {}): LexiconResolver {
-  const { dohUrl = DEFAULT_DOH_URL, didResolver = createDidResolver() } = options;
+  const resolver = didResolverOf(options);
+  const { dohUrl = DEFAULT_DOH_URL } = options;
   const lookupTxt = dohLookup(dohUrl, withUserAgent(undefined));
   return {
     async resolve(nsid, { signal }) {
@@ -86,7 +115,7 @@ export function createLexiconResolver(options: LexiconResolverOptions = {}): Lex
       const did = await lookupTxt(name, { signal })
         .then(authorityIn)
         .catch(failed(`looking up the TXT record ${name}`));
-      const { pds, publicKey } = await didResolver
+      const { pds, publicKey } = await resolver
         .resolve(did, { signal })
         .then(repositoryOf)
         .catch(failed(`resolving its authority ${did}`));
@@ -94,7 +123,7 @@ export function createLexiconResolver(options: LexiconResolverOptions = {}): Lex
       const step = `fetching its schema record from ${did}`;
       const key = { did, collection: SCHEMA_COLLECTION, rkey: nsid };
       const url = new URL(`/xrpc/com.atproto.sync.getRecord?${new URLSearchParams(key)}`, pds);
-      const carBytes = await didResolver
+      const carBytes = await resolver
         .fetch(url, { signal, headers: { accept: 'application/vnd.ipld.car' } })
         .then((response) => readSmallBytes(response, MAX_PROOF_BYTES))
         .catch(failed(step));

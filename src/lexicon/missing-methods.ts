@@ -18,7 +18,15 @@ function nsidsIn(value: unknown, seen = new Set<unknown>()): Nsid[] {
 
 /**
  * The methods of an interface that have no handler, in alphabetical order. `schemas` is a list of schemas or
- * namespaces, or a generated module. What is not a method, such as a record, is passed over.
+ * namespaces, or a generated module. What is not a method, such as a record, is skipped.
+ *
+ * @example
+ * ```ts
+ * import * as lexicons from './lexicons/index.js';
+ *
+ * const missing = missingMethods(router, lexicons);
+ * if (missing.length > 0) throw new Error(`no handler for ${missing.join(', ')}`);
+ * ```
  */
 export function missingMethods(router: Pick<XRPCRouter, 'methods'>, schemas: object): Nsid[] {
   const methods = nsidsIn(schemas);

@@ -1,8 +1,10 @@
 import type { BaseSchema, XRPCBodyParam } from '@atcute/lexicons/validations';
 
+import { checkOptionNames } from '../base/index.ts';
 import type { AuthHook, XRPCRouter } from '../index.ts';
-import { type LexiconDocument, type MethodSchema, type Prose, proseFinder } from '../schema/index.ts';
+import type { LexiconDocument, MethodSchema } from '../schema/index.ts';
 import { dispatcherOf, XRPC_PREFIX } from '../server/internal.ts';
+import type { Definition } from './definition.ts';
 import { type JsonSchema, SchemaConverter } from './json-schema.ts';
 
 export interface OpenApiOptions {
@@ -26,7 +28,7 @@ const ERROR_SCHEMA = {
   properties: { error: { type: 'string' }, message: { type: 'string' } },
 };
 
-function failure(description: string): JsonSchema {
+function errorResponse(description: string): JsonSchema {
   return {
     description,
     content: { 'application/json': { schema: { $ref: '#/components/schemas/XRPCError' } } },
@@ -35,49 +37,53 @@ function failure(description: string): JsonSchema {
 
 function parametersOf(
   { params }: MethodSchema,
-  prose: Prose | undefined,
-  schemas: SchemaConverter,
+  definition: Definition | undefined,
+  converter: SchemaConverter,
 ): JsonSchema[] {
   return Object.entries<BaseSchema>(params?.shape ?? {}).map(([name, field]) => ({
     name,
     in: 'query',
     required: field.type !== 'optional',
-    description: prose?.parameters?.properties?.[name]?.description,
-    schema: schemas.convert(field),
+    description: definition?.parameters?.properties?.[name]?.description,
+    schema: converter.convert(field),
   }));
 }
 
 function contentOf(
   body: NonNullable<XRPCBodyParam>,
-  prose: Prose | undefined,
-  schemas: SchemaConverter,
+  definition: Definition | undefined,
+  converter: SchemaConverter,
 ): JsonSchema {
   if (body.type === 'lex') {
-    return { 'application/json': { schema: schemas.convert(body.schema, prose?.schema) } };
+    return { 'application/json': { schema: converter.convert(body.schema, definition?.schema) } };
   }
   // In OpenAPI 3.1, a media type with no schema is raw bytes.
   return Object.fromEntries((body.encoding?.length ? body.encoding : ['*/*']).map((type) => [type, {}]));
 }
 
-function successOf(method: MethodSchema, prose: Prose | undefined, schemas: SchemaConverter): JsonSchema {
+function successOf(
+  method: MethodSchema,
+  definition: Definition | undefined,
+  converter: SchemaConverter,
+): JsonSchema {
   if (method.type === 'xrpc_subscription') {
-    const message = schemas.within('message', () =>
-      method.message === null ? undefined : schemas.convert(method.message),
+    const message = converter.within('message', () =>
+      method.message === null ? undefined : converter.convert(method.message),
     );
-    return { 101: { description: prose?.message?.description ?? '', 'x-xrpc-message': message } };
+    return { 101: { description: definition?.message?.description ?? '', 'x-xrpc-message': message } };
   }
-  const content = schemas.within('output', () =>
-    method.output ? contentOf(method.output, prose?.output, schemas) : undefined,
+  const content = converter.within('output', () =>
+    method.output ? contentOf(method.output, definition?.output, converter) : undefined,
   );
-  return { 200: { description: prose?.output?.description ?? '', content } };
+  return { 200: { description: definition?.output?.description ?? '', content } };
 }
 
 function schemeOf(auth: AuthHook<unknown>): string {
   return auth.security?.scheme ?? 'bearer';
 }
 
-function errorsOf(method: MethodSchema, prose: Prose | undefined): Prose['errors'] {
-  const described = prose?.errors?.map(({ name, description }) => ({ name, description }));
+function errorsOf(method: MethodSchema, definition: Definition | undefined): Definition['errors'] {
+  const described = definition?.errors?.map(({ name, description }) => ({ name, description }));
   const names = (method as { errors?: readonly string[] }).errors;
   return described ?? (names?.length ? names.map((name) => ({ name })) : undefined);
 }
@@ -85,42 +91,55 @@ function errorsOf(method: MethodSchema, prose: Prose | undefined): Prose['errors
 function operationOf(
   method: MethodSchema,
   auth: AuthHook<unknown> | undefined,
-  prose: Prose | undefined,
-  schemas: SchemaConverter,
+  definition: Definition | undefined,
+  converter: SchemaConverter,
 ): JsonSchema {
-  const input = schemas.within('input', () => (method.type === 'xrpc_procedure' ? method.input : null));
-  const errors = errorsOf(method, prose);
+  const input = converter.within('input', () => (method.type === 'xrpc_procedure' ? method.input : null));
+  const errors = errorsOf(method, definition);
   const errorList = errors
     ?.map(({ name, description }) => `\n- \`${name}\`${description ? `: ${description}` : ''}`)
     .join('');
   return {
     operationId: method.nsid,
     tags: [method.nsid.slice(0, method.nsid.lastIndexOf('.'))],
-    description: prose?.description,
+    description: definition?.description,
     'x-xrpc-type': method.type.slice('xrpc_'.length),
     'x-xrpc-errors': errors,
-    parameters: parametersOf(method, prose, schemas),
+    parameters: parametersOf(method, definition, converter),
     requestBody: input
       ? {
           required: true,
-          description: prose?.input?.description,
-          content: schemas.within('input', () => contentOf(input, prose?.input, schemas)),
+          description: definition?.input?.description,
+          content: converter.within('input', () => contentOf(input, definition?.input, converter)),
         }
       : undefined,
     responses: {
-      ...successOf(method, prose, schemas),
-      400: failure(`The request is invalid${errorList ? `, or one of:\n${errorList}` : '.'}`),
-      ...(auth && { 401: failure('The credentials are missing or bad.') }),
-      default: failure('Any other failure.'),
+      ...successOf(method, definition, converter),
+      400: errorResponse(`The request is invalid${errorList ? `, or one of:\n${errorList}` : '.'}`),
+      ...(auth && { 401: errorResponse('The credentials are missing or bad.') }),
+      default: errorResponse('Any other failure.'),
     },
     security: auth ? [{ [schemeOf(auth)]: [] }, ...(auth.security?.optional ? [{}] : [])] : [],
   };
 }
 
-/** Describes a router's methods in OpenAPI 3.1. Throws if a schema refers to a definition that does not exist. */
-export function toOpenApi(router: XRPCRouter, { info, lexicons }: OpenApiOptions): OpenApiDocument {
-  const findProse = proseFinder(lexicons);
-  const schemas = new SchemaConverter(findProse);
+/**
+ * Describes a router's methods in OpenAPI 3.1. Throws if a schema refers to a definition that does not exist.
+ *
+ * @example
+ * ```ts
+ * const document = toOpenApi(router, { info: { title: 'Greeter', version: '1' } });
+ * ```
+ */
+export function toOpenApi(router: XRPCRouter, options: OpenApiOptions): OpenApiDocument {
+  const { info, lexicons } = options;
+  checkOptionNames(
+    'toOpenApi',
+    options,
+    ['info', 'lexicons'],
+    info ? {} : { title: 'in info', version: 'in info' },
+  );
+  const converter = new SchemaConverter(lexicons);
   const paths: OpenApiDocument['paths'] = {};
   const securitySchemes: Record<string, JsonSchema> = {};
 
@@ -129,13 +148,13 @@ export function toOpenApi(router: XRPCRouter, { info, lexicons }: OpenApiOptions
     const { auth } = dispatcherOf(router)!.routes.find(path)!;
     if (auth) securitySchemes[schemeOf(auth)] = { type: 'http', scheme: schemeOf(auth) };
     paths[path] = {
-      [method.type === 'xrpc_procedure' ? 'post' : 'get']: schemas.within(method.nsid, () =>
-        operationOf(method, auth, findProse(method.nsid), schemas),
+      [method.type === 'xrpc_procedure' ? 'post' : 'get']: converter.within(method.nsid, () =>
+        operationOf(method, auth, converter.definitionOf(method.nsid), converter),
       ),
     };
   }
 
-  const components = { schemas: { XRPCError: ERROR_SCHEMA, ...schemas.components }, securitySchemes };
-  // Through JSON, so that nothing in it is `undefined` or shared.
+  const components = { schemas: { XRPCError: ERROR_SCHEMA, ...converter.components }, securitySchemes };
+  // A round trip through JSON leaves nothing in the document `undefined` or shared.
   return JSON.parse(JSON.stringify({ openapi: '3.1.0', info, paths, components }));
 }

@@ -3,21 +3,21 @@ import * as v from '@atcute/lexicons/validations';
 
 import { LookupError } from '../identity/index.ts';
 import type { LexiconDocument } from '../schema/index.ts';
-import { type Definition, isObject, parseReference } from './definition.ts';
+import { definitionIn, parseReference } from './definition.ts';
 import { recordKeySchema, SchemaBuilder } from './schema-builder.ts';
 import { unreadable, UnreadableLexiconError } from './unreadable.ts';
 
 export interface RecordSchema {
   /** Kept so that a cache can weigh the schema. */
   readonly documents: readonly LexiconDocument[];
-  /** The first fault and its path, if there is one. Throws an `UnreadableLexiconError` if the engine cannot run the schema. */
+  /** The first fault and its path, if any. Throws an `UnreadableLexiconError` if the schema overflows the stack. */
   findFault(key: string | undefined, record: unknown): string | undefined;
 }
 
 const MAX_DEFINITIONS = 2000;
 // Checking costs about the record's values times the lexicon's widest object, and a stranger chooses both.
 const MAX_WORK = 50_000_000;
-/** To name a fault, the library collects them all. */
+/** Lower, because the library collects every fault of a record in order to name the first. */
 const MAX_WORK_TO_EXPLAIN = 500_000;
 /** Turns on the size and type constraints of blobs, and refuses the legacy form. */
 const STRICT = { strict: true };
@@ -25,10 +25,6 @@ const STRICT = { strict: true };
 function countValues(value: unknown): number {
   if (typeof value !== 'object' || value === null) return 1;
   return Object.values(value).reduce((sum: number, member) => sum + countValues(member), 1);
-}
-
-function definitionIn({ defs }: LexiconDocument, name: string): Definition | undefined {
-  return isObject(defs) && Object.hasOwn(defs, name) ? (defs[name] as Definition) : undefined;
 }
 
 /** A lexicon that nests very deep, or is very wide, overflows the stack. */
@@ -41,11 +37,12 @@ function explain(schema: v.BaseSchema, value: unknown): string | undefined {
     const result = v.safeParse(schema, value, STRICT);
     return result.ok ? undefined : result.message;
   } catch {
-    // Counting the faults recurses.
+    // The library counts the faults recursively, and very many overflow the stack.
     return undefined;
   }
 }
 
+/** Builds the schema of a collection. `find` is asked once for each lexicon that the record's definition reaches. */
 export async function compileRecordSchema(
   collection: Nsid,
   find: (nsid: Nsid) => Promise<LexiconDocument>,
@@ -67,14 +64,14 @@ export async function compileRecordSchema(
     }
   };
 
-  builder.wanted.add(collection);
+  builder.referenced.add(collection);
   const schema = await add(collection);
-  // By rounds, so that a round's lookups run together.
-  for (let added = 1; added < builder.wanted.size;) {
-    if (builder.wanted.size > MAX_DEFINITIONS) {
+  // References are followed breadth first, so that the lookups of one round run concurrently.
+  for (let added = 1; added < builder.referenced.size;) {
+    if (builder.referenced.size > MAX_DEFINITIONS) {
       throw unreadable(`it needs more than ${MAX_DEFINITIONS} definitions`);
     }
-    const round = [...builder.wanted].slice(added);
+    const round = [...builder.referenced].slice(added);
     added += round.length;
     await Promise.all(round.map(add));
   }
@@ -87,12 +84,12 @@ export async function compileRecordSchema(
       const keyFault = key === undefined ? undefined : explain(keySchema, key);
       if (keyFault !== undefined) return keyFault.replace(' at .', ' in rkey');
 
-      const work = countValues(record) * builder.widest;
+      const work = countValues(record) * builder.maxWidth;
       if (work > MAX_WORK) return 'it is too large to be checked against so wide a lexicon';
       try {
         if (v.is(schema, record, STRICT)) return undefined;
       } catch (error) {
-        // The same error each time, so that it is reported once.
+        // Throw the same error object each time, since the validator reports each object only once.
         throw (failure ??= asUnreadable(error));
       }
       const fault = work <= MAX_WORK_TO_EXPLAIN ? explain(schema, record) : undefined;

@@ -1,6 +1,6 @@
 import { isNsid, isRecordKey, type Nsid } from '@atcute/lexicons/syntax';
 
-import { readNumbers } from '../base/index.ts';
+import { checkOptionNames, readNumbers, readTimeout } from '../base/index.ts';
 import { explainLookup, LookupCache, LookupError } from '../identity/index.ts';
 import { InvalidRequestError } from '../index.ts';
 import { dataModelFault, type LexiconDocument } from '../schema/index.ts';
@@ -13,28 +13,31 @@ import { UnreadableLexiconError } from './unreadable.ts';
 export interface RecordValidatorOptions {
   /** Lexicon JSON that is used before any lookup. */
   lexicons?: readonly LexiconDocument[] | undefined;
-  /** Finds the others. `false` looks nothing up. Default: `createLexiconResolver()`. */
+  /**
+   * Finds the lexicons that are not in `lexicons`. `false` looks nothing up. A DID resolver does not go here, but in
+   * `createLexiconResolver({ resolver })`. Default: `createLexiconResolver()`.
+   */
   resolver?: LexiconResolver | false | undefined;
-  /** How many lexicons one collection may need looked up. Default: 32. */
+  /** How many lexicons may be looked up for one collection. Default: 32. */
   maxLookups?: number | undefined;
-  /** For all the lookups of one collection. Default: 10. */
+  /** The time limit for all the lookups of one collection. 0 means no limit. Default: 10. */
   timeoutSeconds?: number | undefined;
-  /** Default: 1,000. */
+  /** How many lexicons, and how many collections' schemas, to keep in memory. Default: 1,000. */
   cacheEntries?: number | undefined;
-  /** A changed lexicon takes effect within twice this. Default: 300. */
+  /** How long to cache a lexicon. A changed lexicon takes effect within twice this time. Default: 300. */
   cacheSeconds?: number | undefined;
   /** How long to remember a failure. Default: 30. */
   failureSeconds?: number | undefined;
   /**
-   * Told when a collection's lexicon is published but cannot be used, so that its records go unchecked. It is not
-   * awaited, and hears of a failure once for as long as that is remembered. Default: log to the console.
+   * Called when a collection's lexicon is published but cannot be used, which leaves its records unchecked. Called
+   * once for each remembered failure, and not awaited. Default: log to the console.
    */
   onError?: ((error: Error, context: { collection: string }) => unknown) | undefined;
 }
 
 export interface RecordWrite {
   collection: string;
-  /** Leave it out if the server will choose it. */
+  /** Leave the record key out if the server will choose it. */
   rkey?: string | undefined;
   record: unknown;
   /** `true`: the schema must be found. `false`: only the data model is checked. Unset: the schema, if it can be found. */
@@ -48,6 +51,27 @@ export interface RecordValidator {
 
 /** A mistake in setting up, as opposed to a lexicon that cannot be found. */
 class ValidatorSetupError extends TypeError {}
+
+const DEFAULTS = { maxLookups: 32, cacheEntries: 1000, cacheSeconds: 300, failureSeconds: 30 };
+const DEFAULT_TIMEOUT_SECONDS = 10;
+
+const OPTION_NAMES = [
+  'lexicons',
+  'resolver',
+  'maxLookups',
+  'timeoutSeconds',
+  'cacheEntries',
+  'cacheSeconds',
+  'failureSeconds',
+  'onError',
+] as const;
+
+const MISPLACED = {
+  dohUrl: 'in createLexiconResolver(), whose result goes in resolver',
+  didResolver: 'in createLexiconResolver({ resolver }), whose result goes in resolver',
+  plcUrl: 'in createDidResolver(), whose result goes in createLexiconResolver({ resolver })',
+  allowPrivateNetwork: 'in createDidResolver(), whose result goes in createLexiconResolver({ resolver })',
+};
 
 function logUnreadable(error: Error, { collection }: { collection: string }): void {
   console.error(`xrpc-router: records of ${collection} cannot be checked: ${error.message}`);
@@ -69,8 +93,14 @@ function checkWithoutSchema({ collection, rkey, record }: RecordWrite): void {
 }
 
 /**
- * Gives a record that has no `$type` its collection as one, as Bluesky's PDS does. Validate and store the write that
- * this returns. The one passed in is not changed.
+ * Sets a record's missing `$type` to its collection, as Bluesky's PDS does. `write` is not changed, so validate and
+ * store the result.
+ *
+ * @example
+ * ```ts
+ * const write = completeWrite({ collection: 'com.example.note', record: { text: 'Hello' } });
+ * // write.record is { text: 'Hello', $type: 'com.example.note' }
+ * ```
  */
 export function completeWrite<TWrite extends RecordWrite>(write: TWrite): TWrite {
   const { collection, record } = write;
@@ -80,17 +110,33 @@ export function completeWrite<TWrite extends RecordWrite>(write: TWrite): TWrite
   return { ...write, record: copy };
 }
 
-/** Checks records of any collection, as a personal data server must. */
+/**
+ * Checks records of any collection, as a personal data server must. Lexicons that are not in `options.lexicons` are
+ * looked up where they are published, and cached.
+ *
+ * @example
+ * ```ts
+ * const validator = createRecordValidator();
+ * const status = await validator.validate({ collection: 'com.example.note', record }); // 'valid' or 'unknown'
+ * ```
+ */
 export function createRecordValidator(options: RecordValidatorOptions = {}): RecordValidator {
-  const bounds = readNumbers(
-    { maxLookups: 32, timeoutSeconds: 10, cacheEntries: 1000, cacheSeconds: 300, failureSeconds: 30 },
+  // With a resolver given, the same options may have been used to make that resolver.
+  checkOptionNames(
+    'createRecordValidator',
     options,
+    OPTION_NAMES,
+    options.resolver === undefined ? MISPLACED : {},
   );
+  const bounds = {
+    ...readNumbers(DEFAULTS, options),
+    timeoutSeconds: readTimeout(options, DEFAULT_TIMEOUT_SECONDS),
+  };
   const { resolver = createLexiconResolver(), onError = logUnreadable } = options;
   const local = new Map(options.lexicons?.map((document) => [document.id, document]));
   const documents = new LookupCache<LexiconDocument>(bounds);
   const schemas = new LookupCache<RecordSchema>(bounds);
-  /** Apart from the caches, so that strangers' collections cannot crowd these out. */
+  /** Not in the caches, so that strangers' collections cannot evict the schemas of local lexicons. */
   const localSchemas = new Map<Nsid, Promise<RecordSchema | undefined>>();
   const reported = new WeakSet<Error>();
 
@@ -107,7 +153,7 @@ export function createRecordValidator(options: RecordValidatorOptions = {}): Rec
         local.get(nsid) ??
         Promise.reject(new LookupError(`${collection} refers to ${nsid}, which is not in lexicons`)),
     ).catch((error: unknown) => {
-      // A client can name a local lexicon that is no record. A local record that is broken is the user's to mend.
+      // A client may name a local lexicon that is not a record. Only a broken record lexicon is a mistake in the setup.
       const isRecord = (local.get(collection)!.defs as { main?: { type?: string } }).main?.type === 'record';
       if (!(error instanceof LookupError)) throw error;
       if (isRecord && (error instanceof UnreadableLexiconError || resolver === false)) {
@@ -137,7 +183,7 @@ export function createRecordValidator(options: RecordValidatorOptions = {}): Rec
   };
 
   const findSchema = async (asked: string): Promise<RecordSchema> => {
-    // So that a change of case in the authority is no way round a lexicon.
+    // Normalize the NSID, so that a client cannot avoid validation by changing the case of its authority.
     const collection = (local.has(asked) ? asked : normalizeNsid(asked)) as Nsid;
     if (local.has(collection) && !localSchemas.has(collection)) {
       localSchemas.set(collection, compileLocal(collection));

@@ -1,9 +1,10 @@
 import { isNsid } from '@atcute/lexicons/syntax';
 import * as v from '@atcute/lexicons/validations';
 
-import * as checks from './checks.ts';
+import { constrained } from '../schema/index.ts';
 import { type Definition, isObject, parseReference } from './definition.ts';
 import { KEYS, TYPES } from './grammar.ts';
+import * as checks from './record-checks.ts';
 import { unreadable } from './unreadable.ts';
 
 const FORMATS = new Map<string | undefined, v.BaseSchema>([
@@ -23,29 +24,24 @@ const FORMATS = new Map<string | undefined, v.BaseSchema>([
 
 const NAMED_TYPES = [...TYPES.definition, 'record'];
 
-function constrained(base: v.BaseSchema, ...candidates: (checks.Constraint | undefined)[]): v.BaseSchema {
-  const constraints = candidates.filter((candidate) => candidate !== undefined);
-  return constraints.length > 0 ? v.constrain(base, constraints as [v.BaseConstraint]) : base;
-}
-
 /** A bound that is left out is no bound. */
 function range(
-  build: (min: number, max: number) => checks.Constraint,
+  build: (min: number, max: number) => v.BaseConstraint<never>,
   min: number | undefined,
   max: number | undefined,
   floor = 0,
-): checks.Constraint | undefined {
+): v.BaseConstraint<never> | undefined {
   return min === undefined && max === undefined ? undefined : build(min ?? floor, max ?? Infinity);
 }
 
-function choices(node: Definition): (checks.Constraint | undefined)[] {
+function choices(node: Definition): (v.BaseConstraint<never> | undefined)[] {
   return [
     node.enum && checks.oneOf(node.enum),
     node.const === undefined ? undefined : checks.oneOf([node.const]),
   ];
 }
 
-/** Gives the keys that the node's type has, and so drops the others, which Lexicon says to ignore. */
+/** Checks a definition, and returns only the keys that its type has. Lexicon says to ignore the others. */
 function read(node: unknown, where: string, types: readonly string[]): Definition {
   if (!isObject(node)) throw unreadable(`${where} is not defined`);
   const type = node.type as string;
@@ -65,12 +61,12 @@ export function recordKeySchema({ key = 'any' }: Definition): v.BaseSchema {
   return FORMATS.get(key === 'any' ? 'record-key' : key)!;
 }
 
-/** Maps definitions onto schema objects. Each is known by its `$type`: `nsid` for `main`, or else `nsid#name`. */
+/** Turns definitions from Lexicon JSON into schema objects. A definition's `id` is its `$type`: `nsid` for `main`, or else `nsid#name`. */
 export class SchemaBuilder {
-  /** Every definition that has been referred to. All must be added before a schema is run. */
-  readonly wanted: Set<string> = new Set();
+  /** The id of every definition that has been referred to. All must be added before a schema is run. */
+  readonly referenced: Set<string> = new Set();
   /** The most fields, union members or media types that one value is checked against. */
-  widest = 1;
+  maxWidth = 1;
   readonly #added = new Map<string, { schema: v.BaseSchema; hasDefault: boolean }>();
 
   add(id: string, definition: unknown): v.BaseSchema {
@@ -86,12 +82,12 @@ export class SchemaBuilder {
     return schema;
   }
 
-  /** `where` begins with the NSID of its lexicon. */
+  /** Notes a reference, and returns its target's id. `where` is the reference's path, which begins with its lexicon's NSID. */
   #refer(reference: string, where: string): string {
     const { nsid, name } = parseReference(reference, where.slice(0, where.indexOf('#')));
     if (!isNsid(nsid)) throw unreadable(`${where} has a reference that names no NSID`);
     const id = name === 'main' ? nsid : `${nsid}#${name}`;
-    this.wanted.add(id);
+    this.referenced.add(id);
     return id;
   }
 
@@ -109,7 +105,7 @@ export class SchemaBuilder {
         return constrained(v.integer(), bounds, ...choices(node));
       }
       case 'string': {
-        // Lexicon gains formats over time, and the rest of a record can be checked without this one.
+        // Lexicon gains formats over time, and the rest of a record can be checked without an unknown format.
         const format = FORMATS.get(node.format) ?? v.string();
         const graphemes = range(v.stringGraphemes, node.minGraphemes, node.maxGraphemes);
         return constrained(format, range(v.stringLength, minLength, maxLength), graphemes, ...choices(node));
@@ -120,7 +116,7 @@ export class SchemaBuilder {
         return v.cidLink();
       case 'blob': {
         const { maxSize, accept = [] } = node;
-        this.widest = Math.max(this.widest, accept.length);
+        this.maxWidth = Math.max(this.maxWidth, accept.length);
         const size = maxSize === undefined ? undefined : v.blobSize(maxSize);
         return constrained(v.blob(), size, accept.length > 0 ? v.blobAccept(accept) : undefined);
       }
@@ -134,7 +130,7 @@ export class SchemaBuilder {
         return this.#schemaOf(this.#refer(node.ref!, where));
       case 'union': {
         const ids = node.refs!.map((reference) => this.#refer(reference, where));
-        this.widest = Math.max(this.widest, ids.length);
+        this.maxWidth = Math.max(this.maxWidth, ids.length);
         return checks.union(new Map(ids.map((id) => [id, this.#schemaOf(id)])), node.closed ?? false);
       }
       default:
@@ -151,7 +147,7 @@ export class SchemaBuilder {
       const target = field.type === 'ref' ? this.#refer(field.ref!, path) : undefined;
       return { name, field, target, schema: this.#field(field, path) };
     });
-    this.widest = Math.max(this.widest, properties.length, required.size);
+    this.maxWidth = Math.max(this.maxWidth, properties.length, required.size);
 
     // Whether a field may be left out can depend on a definition that is not added yet.
     return checks.deferred(() => {

@@ -6,7 +6,7 @@ function bytesFault(value: object): string | undefined {
   try {
     return isBytes(value) ? undefined : 'bytes must be { $bytes: <base64> } and nothing else';
   } catch {
-    // The pattern for base64 recurses.
+    // The library's regular expression for base64 overflows the stack on a long string.
     return 'the bytes are too many to be checked';
   }
 }
@@ -15,14 +15,14 @@ function objectFault(value: object): string | undefined {
   const { $type } = value as { $type?: unknown };
   if ('$bytes' in value) return bytesFault(value);
   if ('$link' in value) {
-    // Before 2.0.3, @atcute/lexicons allows other keys beside it. A link decoded from CBOR has keys of its own.
+    // Before 2.0.3, @atcute/lexicons allows other keys beside `$link`. A link decoded from CBOR has keys of its own.
     return isCidLink(value) && (!isPlain(value) || Object.keys(value).length === 1)
       ? undefined
       : 'a link must be { $link: <CID> } and nothing else';
   }
   if ($type === 'blob') {
-    const isWhole = isBlob(value) && value.mimeType !== '' && value.size >= 0;
-    return isWhole ? undefined : 'a blob must have a ref, a mimeType and a size, and nothing else';
+    const isComplete = isBlob(value) && value.mimeType !== '' && value.size >= 0;
+    return isComplete ? undefined : 'a blob must have a ref, a mimeType and a size, and nothing else';
   }
   if ($type !== undefined && (typeof $type !== 'string' || $type === '')) {
     return '$type must be a string that is not empty';
@@ -44,7 +44,7 @@ function ownFault(value: unknown): string | undefined {
   return typeof value === 'object' ? objectFault(value) : 'it is not plain data';
 }
 
-/** The path is made on the way back from a fault, so that a sound value costs no allocation. */
+/** The path is built on the way back from a fault, so that a valid value costs no allocation. */
 function findFault(
   value: unknown,
   depth: number,

@@ -1,17 +1,26 @@
+export { constrained, leafReplacer, objectOfOwnFields, withRun } from './build.ts';
 export { dataModelFault } from './data-model.ts';
-export { type LexiconDocument, type Prose, proseFinder } from './document.ts';
 export { toJsonValue } from './json-value.ts';
 export {
   assertBodiesDefined,
   type HttpSchema,
   isMethodSchema,
   type Lexicon,
+  type LexiconDocument,
   METHOD_KINDS,
   type MethodSchema,
   type OwnValues,
-  typeOf,
   unwrapSchema,
-} from './schema.ts';
-export { realDay } from './strict-rules.ts';
-export { compileValidator, validate } from './validate.ts';
-export { compileWalk, type SchemaNode } from './walk.ts';
+} from './lexicon.ts';
+export {
+  type ArrayNode,
+  childrenOf,
+  type Constraint,
+  type LeafNode,
+  type ObjectNode,
+  type SchemaNode,
+  typeOf,
+  type VariantNode,
+} from './node.ts';
+export { compileValidator, realDay, validate } from './validate.ts';
+export { compileWalk } from './walk.ts';

@@ -41,7 +41,7 @@ function convert(value: object, wrapBytes: WrapBytes): object {
     if (isBytes(value)) return wrapBytes(value);
     if (value instanceof ArrayBuffer) return wrapBytes(new Uint8Array(value));
     if (isCid(value)) return linkTo(value as Cid);
-    // It knows its own JSON, as a `Date` does, and the bytes and links of @atcute.
+    // The value serializes itself, as a `Date` does, and as the bytes and links of @atcute do.
     if ('toJSON' in value) return value;
   }
 
@@ -52,19 +52,19 @@ function convert(value: object, wrapBytes: WrapBytes): object {
     const converted = convert(member, wrapBytes);
     if (converted !== member && Object.hasOwn(value, key)) (copy ??= { ...value })[key] = converted;
   }
-  // A CID of @atcute is a plain object. It is looked for only now, since most objects hold no bytes.
+  // A CID of @atcute is a plain object. Only an object that held bytes can be one, so most objects skip the test.
   return copy && isCid(value) ? linkTo(value as Cid) : (copy ?? value);
 }
 
 /**
- * Puts bytes and CID objects in the forms of the atproto data model, `$bytes` and `$link`. It changes nothing in
- * `value`, and copies only what leads to them.
+ * Puts bytes and CID objects in the forms of the atproto data model, `$bytes` and `$link`. `value` is not
+ * changed: the objects and arrays that lead to a converted member are copied, and the rest is shared.
  */
 export function toJsonValue<T>(value: T, wrapBytes: WrapBytes = asBase64): T {
   try {
     return typeof value === 'object' && value !== null ? (convert(value, wrapBytes) as T) : value;
   } catch (error) {
-    // Too deep, most likely through a cycle. `JSON.stringify` says where that is.
+    // The stack overflowed, most likely on a cycle. `JSON.stringify` throws an error that says where the cycle is.
     if (error instanceof RangeError) JSON.stringify(value);
     throw error;
   }

@@ -1,77 +1,44 @@
-import type { BaseSchema, ObjectSchema } from '@atcute/lexicons/validations';
+import type { BaseSchema } from '@atcute/lexicons/validations';
 
-import { typeOf } from './schema.ts';
-
-/** Every field that some kind of schema has. */
-export interface SchemaNode {
-  readonly type: string;
-  readonly format?: string | null;
-  readonly closed: boolean;
-  readonly wrapped: SchemaNode;
-  readonly object: SchemaNode;
-  readonly structure: SchemaNode;
-  readonly item: SchemaNode;
-  readonly shape: Record<string, SchemaNode>;
-  readonly members: SchemaNode[];
-}
+import { childrenOf, type SchemaNode, typeOf } from './node.ts';
 
 /** Says what is wrong with a value, if anything. The value has not been validated yet. */
-export type Rule = (value: unknown) => string | undefined;
+export type ValueRule = (value: unknown) => string | undefined;
 
 type Path = (string | number)[];
 type Step = (value: unknown, path: Path) => unknown;
 type Fields = Record<string, unknown>;
-
-/** A kind that is not named here is passed over. */
-function partsOf(node: SchemaNode): SchemaNode[] {
-  switch (node.type) {
-    case 'optional':
-    case 'nullable':
-      return [node.wrapped];
-    case 'record':
-      return [node.object];
-    case 'foreign':
-      return node.structure ? [node.structure] : [];
-    case 'array':
-      return [node.item];
-    case 'object':
-      return Object.values(node.shape);
-    case 'variant':
-      return node.members.map((member) => (member.type === 'record' ? member.object : member));
-    default:
-      return [];
-  }
-}
 
 function otherSpelling(type: string): string {
   return type.endsWith('#main') ? type.slice(0, -'#main'.length) : `${type}#main`;
 }
 
 /**
- * Makes a function that prepares a value for validation, or nothing if the schema has no need of one.
+ * Makes a function that prepares a value for validation, or returns `undefined` if the schema needs none. The function
+ * has two jobs, and visits only the parts of a value that lead to either:
  *
- * `a.b.c` and `a.b.c#main` name one definition, but an open union takes the spelling that it does not have for an
- * unknown type, and checks nothing. So the function returns the value, or a copy, with the union's spelling. On its
- * way it throws `fail(<the fault and its path>)` where a rule is broken. It visits only what leads to either.
+ * - It returns the value, or a copy, with each `$type` spelled as its union spells it. `a.b.c` and `a.b.c#main` name one
+ *   definition, but an open union takes the other spelling for an unknown type, and checks nothing.
+ * - It throws `fail(<the fault and its path>)` where a value breaks the rule that `ruleFor` gives for its node.
  */
 export function compileWalk(
   schema: BaseSchema,
   fail: (fault: string) => Error,
-  ruleFor?: (node: SchemaNode) => Rule | undefined,
+  ruleFor?: (node: SchemaNode) => ValueRule | undefined,
 ): ((value: unknown) => unknown) | undefined {
   function needsVisit(node: SchemaNode, seen = new Set<SchemaNode>()): boolean {
     if (seen.has(node)) return false;
     seen.add(node);
     try {
       if ((node.type === 'variant' && !node.closed) || ruleFor?.(node)) return true;
-      return partsOf(node).some((part) => needsVisit(part, seen));
+      return childrenOf(node).some((child) => needsVisit(child, seen));
     } catch {
-      // It refers to what is not defined, or not yet. That must fail only the values that get there.
+      // The node refers to a definition that is missing, or not yet defined. Only values that reach the node may fail.
       return true;
     }
   }
 
-  // Compiled on first use, since a definition may refer to itself.
+  // Steps are compiled on first use, since a definition may refer to itself.
   const steps = new Map<SchemaNode, Step>();
   function visit(node: SchemaNode, value: unknown, path: Path): unknown {
     if (value === undefined || value === null) return value;
@@ -121,10 +88,12 @@ export function compileWalk(
       };
     }
 
-    const parts = partsOf(node);
-    if (node.type !== 'variant') return (value, path) => (parts[0] ? visit(parts[0], value, path) : value);
+    if (node.type !== 'variant') {
+      const [child] = childrenOf(node);
+      return (value, path) => (child ? visit(child, value, path) : value);
+    }
 
-    const members = new Map(parts.map((member) => [typeOf(member as unknown as ObjectSchema), member]));
+    const members = new Map(childrenOf(node).map((member) => [typeOf(member), member]));
     return (value, path) => {
       const given = (value as Fields).$type;
       if (typeof given !== 'string') return value;
@@ -134,6 +103,6 @@ export function compileWalk(
     };
   }
 
-  const root = schema as unknown as SchemaNode;
+  const root = schema as SchemaNode;
   return needsVisit(root) ? (value) => visit(root, value, []) : undefined;
 }

@@ -1,19 +1,25 @@
+// The forms in which users pass a lexicon: Lexicon JSON, a schema object, or a generated namespace.
 import { isNsid } from '@atcute/lexicons/syntax';
 import type {
-  ObjectSchema,
   XRPCProcedureMetadata,
   XRPCQueryMetadata,
   XRPCSubscriptionMetadata,
 } from '@atcute/lexicons/validations';
+
+/** Lexicon JSON, typed loosely enough for an imported file. */
+export interface LexiconDocument {
+  readonly id: string;
+  readonly defs: object;
+}
 
 export type HttpSchema = XRPCQueryMetadata | XRPCProcedureMetadata;
 
 /** The schema object of a query, a procedure or a subscription. */
 export type MethodSchema = XRPCQueryMetadata | XRPCProcedureMetadata | XRPCSubscriptionMetadata;
 
-/** What a subscription's schema adds if its library has its own values for bytes and links. */
+/** Added to a subscription's schema by a library with its own classes for bytes and links, as @atproto/lex has. */
 export interface OwnValues {
-  /** Gives a decoded message those values. */
+  /** Converts the bytes and links in a decoded message to that library's classes. */
   readonly reviveMessage?: (message: unknown) => unknown;
 }
 
@@ -31,12 +37,10 @@ export function isMethodSchema(value: unknown): value is MethodSchema {
   return schema?.type !== undefined && Object.hasOwn(METHOD_KINDS, schema.type) && isNsid(schema.nsid);
 }
 
-/** The `$type` that an object's schema gives it. */
-export function typeOf({ shape }: ObjectSchema): string | undefined {
-  return (shape?.$type?.wrapped ?? shape?.$type)?.expected;
-}
-
-/** Generated code follows a reference only when it is read, and then throws an error that names no method. */
+/**
+ * Throws if a method's input, output or message refers to a missing definition. Generated code follows a reference
+ * only when it is read, and its own error names no method.
+ */
 export function assertBodiesDefined(schema: MethodSchema): void {
   for (const part of ['input', 'output', 'message']) {
     try {

@@ -1,13 +1,13 @@
-// What a record needs checked, and the builders of @atcute/lexicons leave out or get wrong.
+// Schemas and constraints for the checks of a record that the builders of @atcute/lexicons leave out or get wrong.
 import * as v from '@atcute/lexicons/validations';
 
-import { realDay } from '../schema/index.ts';
+import { objectOfOwnFields, realDay } from '../schema/index.ts';
 import { isObject } from './definition.ts';
 
 type Run = v.BaseSchema['~run'];
-export type Constraint = v.BaseConstraint<never>;
+type Constraint = v.BaseConstraint<never>;
 
-/** The library's type knows only its own combinations of code and details. It prints any. */
+/** The library's type demands details with each code, but the library prints an issue without them. */
 function issue(code: v.IssueLeaf['code'], message: string): v.IssueLeaf {
   return { ok: false, code, msg: () => message } as v.IssueLeaf;
 }
@@ -35,7 +35,7 @@ export function integerRange(min: number, max: number): Constraint {
   );
 }
 
-/** As a constraint, so that it holds together with a format and bounds. */
+/** Like `v.literalEnum`, but a constraint, so that it can be combined with a format and bounds. */
 export function oneOf(values: readonly (string | number | boolean)[]): Constraint {
   const run = v.literalEnum(values)['~run'] as Constraint['~run'];
   return { kind: 'constraint', type: 'one_of', '~run': run };
@@ -58,16 +58,11 @@ export const anyMap: v.BaseSchema = schemaOf((input) => (isMap(input) ? undefine
 export const anyValue: v.BaseSchema = schemaOf(() => undefined);
 
 export function map(fields: ReadonlyMap<string, v.BaseSchema>): v.BaseSchema {
-  const object = v.object(Object.fromEntries(fields));
-  // The library would take an inherited `constructor` or `toString` for a field's value.
-  const hidesPrototype = [...fields.keys()].some((name) => name in Object.prototype);
-  return schemaOf((input, flags) => {
-    if (!isMap(input)) return NOT_A_MAP;
-    return object['~run'](hidesPrototype ? Object.assign(Object.create(null), input) : input, flags);
-  });
+  const object = objectOfOwnFields(Object.fromEntries(fields));
+  return schemaOf((input, flags) => (isMap(input) ? object['~run'](input, flags) : NOT_A_MAP));
 }
 
-/** `members` is by `$type`. */
+/** `members` maps each `$type` to its schema. */
 export function union(members: ReadonlyMap<string, v.BaseSchema>, closed: boolean): v.BaseSchema {
   const tag = v.object({ $type: closed ? v.literalEnum([...members.keys()]) : v.string() });
   return schemaOf((input, flags) => {
@@ -75,7 +70,7 @@ export function union(members: ReadonlyMap<string, v.BaseSchema>, closed: boolea
     const fault = tag['~run'](input, flags);
     if (fault !== undefined) return fault;
 
-    // Some readers take `nsid#main` for `nsid`, so it must not pass as a type that is not known.
+    // Some readers take `nsid#main` for `nsid`, so that spelling must not pass unchecked as an unknown type.
     const $type = (input.$type as string).replace(/#main$/, '');
     return members.get($type)?.['~run']($type === input.$type ? input : { ...input, $type }, flags);
   });
