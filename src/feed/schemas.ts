@@ -1,4 +1,5 @@
 // The three methods of a feed generator, written out so that users need no package of Bluesky's lexicons.
+// test/lexicon/written-schemas.test.ts compares them with the real lexicons, and lists each difference.
 import * as v from '@atcute/lexicons/validations';
 
 import type { Interaction } from './types.ts';

@@ -1,11 +1,14 @@
 // The methods of a labeler, written out so that users need no package of Bluesky's lexicons.
+// Two tests compare them with the real lexicons, and list each difference: test/lexicon/written-schemas.test.ts, and
+// for `emitEvent`, test/network/written-schemas.test.ts.
 import type { Did } from '@atcute/lexicons';
 import * as v from '@atcute/lexicons/validations';
 
 import type { Label } from './label.ts';
 
 type Json<TSchema = v.ObjectSchema> = { type: 'lex'; schema: TSchema };
-type Shaped<T> = v.ObjectSchema<{}> & v.BaseSchema<T>;
+/** An object schema whose values have the type `T`. */
+type ObjectOf<T> = v.ObjectSchema<{}> & v.BaseSchema<T>;
 
 export const LABELS = 'com.atproto.label.subscribeLabels#labels';
 export const LABEL_EVENT = 'tools.ozone.moderation.defs#modEventLabel';
@@ -14,7 +17,7 @@ export type LabelsMessage =
   | { $type: typeof LABELS; seq: number; labels: Label[] }
   | { $type: 'com.atproto.label.subscribeLabels#info'; name: string; message?: string };
 
-/** A union is open: a report can also be of another kind of subject, such as a chat message. */
+/** The lexicon's union is open, so a report can also be of another kind of subject, such as a chat message. */
 export type Subject =
   | { $type: 'com.atproto.admin.defs#repoRef'; did: Did }
   | { $type: 'com.atproto.repo.strongRef'; uri: string; cid: string };
@@ -38,7 +41,7 @@ export interface EventInput {
 const typed = <TShape extends Record<string, v.BaseSchema>>($type: string, shape: TShape) =>
   v.object({ $type: v.optional(v.literal($type)), ...shape });
 const json = <T>(shape: Record<string, v.BaseSchema>) =>
-  ({ type: 'lex', schema: v.object(shape) }) as Json<never> as Json<Shaped<T>>;
+  ({ type: 'lex', schema: v.object(shape) }) as Json<never> as Json<ObjectOf<T>>;
 
 export const label: v.ObjectSchema = typed('com.atproto.label.defs#label', {
   ver: v.optional(v.integer()),
@@ -57,7 +60,10 @@ const subject = v.variant([
   typed('com.atproto.repo.strongRef', { uri: v.resourceUriString(), cid: v.cidString() }),
 ]);
 
-export type SubscribeLabels = v.XRPCSubscriptionMetadata<Shaped<{ cursor?: number }>, Shaped<LabelsMessage>>;
+export type SubscribeLabels = v.XRPCSubscriptionMetadata<
+  ObjectOf<{ cursor?: number }>,
+  ObjectOf<LabelsMessage>
+>;
 
 export const subscribeLabels = v.subscription('com.atproto.label.subscribeLabels', {
   params: v.object({ cursor: v.optional(v.integer()) }),
@@ -82,7 +88,7 @@ export const queryLabels = v.query('com.atproto.label.queryLabels', {
     cursor: v.optional(v.string()),
   }),
   output: json({ cursor: v.optional(v.string()), labels: v.array(label) }),
-}) as unknown as v.XRPCQueryMetadata<Shaped<QueryParams>, Json>;
+}) as unknown as v.XRPCQueryMetadata<ObjectOf<QueryParams>, Json>;
 
 const report = {
   reasonType: v.string(),
@@ -90,7 +96,7 @@ const report = {
   subject,
 };
 
-export const createReport: v.XRPCProcedureMetadata<null, Json<Shaped<ReportInput>>, Json> = v.procedure(
+export const createReport: v.XRPCProcedureMetadata<null, Json<ObjectOf<ReportInput>>, Json> = v.procedure(
   'com.atproto.moderation.createReport',
   {
     params: null,
@@ -116,7 +122,7 @@ const event = {
   createdBy: v.didString(),
 };
 
-export const emitEvent: v.XRPCProcedureMetadata<null, Json<Shaped<EventInput>>, Json> = v.procedure(
+export const emitEvent: v.XRPCProcedureMetadata<null, Json<ObjectOf<EventInput>>, Json> = v.procedure(
   'tools.ozone.moderation.emitEvent',
   {
     params: null,
