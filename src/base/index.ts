@@ -8,13 +8,4 @@ export { oncePer } from './once-per.ts';
 export { belongs, checkOptionNames, invalidOption, readChoice, readNumbers, readTimeout } from './options.ts';
 export { after, attempt, isPromise, type Promisable } from './promisable.ts';
 export { suggest } from './suggest.ts';
-export {
-  type Deadline,
-  deadlineIn,
-  msUntil,
-  nextTurn,
-  sleep,
-  TimedCalls,
-  timerDelay,
-  withTimeout,
-} from './timeout.ts';
+export { type Deadline, deadlineIn, msUntil, nextTurn, sleep, TimedCalls, timerDelay, withTimeout } from './timeout.ts';

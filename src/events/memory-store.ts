@@ -1,11 +1,4 @@
-import {
-  cutoffOf,
-  type EventRange,
-  type EventStore,
-  type Retention,
-  type StoredEvent,
-  synchronousStores,
-} from './store.ts';
+import { cutoffOf, type EventRange, type EventStore, type Retention, type StoredEvent, synchronousStores } from './store.ts';
 import { Window } from './window.ts';
 
 export interface MemoryEventStoreOptions {

@@ -1,12 +1,5 @@
 import { deadlineIn, TimedCalls, withTimeout } from '../base/index.ts';
-import {
-  type EventRange,
-  type EventStore,
-  PAGE,
-  type Retention,
-  type StoredEvent,
-  synchronousStores,
-} from './store.ts';
+import { type EventRange, type EventStore, PAGE, type Retention, type StoredEvent, synchronousStores } from './store.ts';
 import { type Write, WriteQueue } from './write-queue.ts';
 
 export interface StoredLogOptions {

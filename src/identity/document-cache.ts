@@ -3,13 +3,7 @@ import type { Did } from '@atcute/lexicons';
 
 import { type Lru, withTimeout } from '../base/index.ts';
 import { boundedCache } from './network/lookup-cache.ts';
-import {
-  type Attempt,
-  type LookupBounds,
-  LookupError,
-  type LookupOptions,
-  Lookups,
-} from './network/lookups.ts';
+import { type Attempt, type LookupBounds, LookupError, type LookupOptions, Lookups } from './network/lookups.ts';
 import { isOutage } from './outage.ts';
 import type { FetchedDocument, SharedDocuments } from './shared-documents.ts';
 

@@ -1,11 +1,6 @@
 export { type DidCache, kvDidCache, redisDidCache } from './did-cache.ts';
 export { readDocument } from './did-document.ts';
-export {
-  type CachingDidResolver,
-  createDidResolver,
-  type DidResolver,
-  type DidResolverOptions,
-} from './did-resolver.ts';
+export { type CachingDidResolver, createDidResolver, type DidResolver, type DidResolverOptions } from './did-resolver.ts';
 export { createHandleResolver, type HandleResolver, type HandleResolverOptions } from './handle-resolver.ts';
 export { AddressRefusedError, checkAddresses, checkUrl } from './network/address-rules.ts';
 export { DEFAULT_DOH_URL, dohLookup } from './network/doh.ts';

@@ -3,19 +3,9 @@ import { isDid } from '@atcute/lexicons/syntax';
 import { didDocument } from '../../middlewares/did-document.ts';
 import { serviceAuth, ServiceJwtVerifier } from '../auth/index.ts';
 import { readNumbers } from '../base/index.ts';
-import {
-  durableObjectEventStore,
-  type EventStore,
-  postgresEventStore,
-  sqliteEventStore,
-} from '../events/index.ts';
+import { durableObjectEventStore, type EventStore, postgresEventStore, sqliteEventStore } from '../events/index.ts';
 import { json, XRPCRouter } from '../index.ts';
-import {
-  durableObjectConnection,
-  isDurableObjectStorage,
-  isSqliteDatabase,
-  sqliteConnection,
-} from '../storage/internal.ts';
+import { durableObjectConnection, isDurableObjectStorage, isSqliteDatabase, sqliteConnection } from '../storage/internal.ts';
 import { checkNewLabel } from './check-label.ts';
 import { LabelFinder } from './finder.ts';
 import { addLabelEvents } from './label-events.ts';

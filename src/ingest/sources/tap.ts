@@ -4,13 +4,7 @@ import { checkOptionNames } from '../../base/index.ts';
 import type { Source } from '../reader.ts';
 import { accountEvents, isKnownOperation, recordEvent, type RepoEvent } from '../repo-events.ts';
 import { type Message, parseJsonFrame, withoutRecord } from '../stream/frames.ts';
-import {
-  NOT_OF_A_SOURCE,
-  SOCKET_OPTIONS,
-  type SocketOptions,
-  socketSettingsOf,
-  socketUrls,
-} from '../stream/options.ts';
+import { NOT_OF_A_SOURCE, SOCKET_OPTIONS, type SocketOptions, socketSettingsOf, socketUrls } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import type { Stream } from '../stream/stream.ts';
 

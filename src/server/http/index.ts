@@ -10,18 +10,4 @@ export { methodError } from './method-error.ts';
 export { badRequest, isRefusal, isReported, refusal, reported } from './refusal.ts';
 export { adoptResponse, discardBody, isResponse, withoutBody } from './response.ts';
 export { formatWWWAuthenticate, type WWWAuthenticateChallenge } from './www-authenticate.ts';
-export {
-  AuthRequiredError,
-  type AuthRequiredErrorOptions,
-  ForbiddenError,
-  InternalServerError,
-  InvalidRequestError,
-  MethodNotImplementedError,
-  NotEnoughResourcesError,
-  PayloadTooLargeError,
-  RateLimitExceededError,
-  UpstreamFailureError,
-  UpstreamTimeoutError,
-  XRPCError,
-  type XRPCErrorOptions,
-} from './xrpc-error.ts';
+export { AuthRequiredError, type AuthRequiredErrorOptions, ForbiddenError, InternalServerError, InvalidRequestError, MethodNotImplementedError, NotEnoughResourcesError, PayloadTooLargeError, RateLimitExceededError, UpstreamFailureError, UpstreamTimeoutError, XRPCError, type XRPCErrorOptions } from './xrpc-error.ts';

@@ -4,20 +4,7 @@ import { platform } from '#platform';
 
 import { after, type Chunks, chunksOf, collect, type Promisable, streamOf } from '../../base/index.ts';
 import { compileValidator, dataModelFault, type HttpSchema, type SchemaNode } from '../../schema/index.ts';
-import {
-  assertUnread,
-  badRequest,
-  bounded,
-  brokenBody,
-  charsetOf,
-  decode,
-  essenceOf,
-  mediaTypeMatcher,
-  parseCodings,
-  parseJsonBody,
-  tooLarge,
-  type XRPCError,
-} from '../http/index.ts';
+import { assertUnread, badRequest, bounded, brokenBody, charsetOf, decode, essenceOf, mediaTypeMatcher, parseCodings, parseJsonBody, tooLarge, type XRPCError } from '../http/index.ts';
 import type { Call } from './call.ts';
 import type { Limits } from './limits.ts';
 

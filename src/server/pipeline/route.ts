@@ -1,12 +1,4 @@
-import {
-  assertBodiesDefined,
-  type HttpSchema,
-  isMethodSchema,
-  type Lexicon,
-  METHOD_KINDS,
-  type MethodSchema,
-  unwrapSchema,
-} from '../../schema/index.ts';
+import { assertBodiesDefined, type HttpSchema, isMethodSchema, type Lexicon, METHOD_KINDS, type MethodSchema, unwrapSchema } from '../../schema/index.ts';
 import type { Call } from './call.ts';
 import { compileInput, type InputStage } from './input.ts';
 import { compileOutput, type OutputFinisher } from './output.ts';

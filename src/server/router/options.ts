@@ -1,13 +1,5 @@
 import { readNumbers } from '../../base/index.ts';
-import {
-  checkStrict,
-  type ContextFunction,
-  DEFAULT_LIMITS,
-  type DispatcherOptions,
-  type FetchHandler,
-  type RouterLimits,
-  type RouteSettings,
-} from '../pipeline/index.ts';
+import { checkStrict, type ContextFunction, DEFAULT_LIMITS, type DispatcherOptions, type FetchHandler, type RouterLimits, type RouteSettings } from '../pipeline/index.ts';
 import type { SubscriptionOptions } from '../subscription/index.ts';
 
 export interface XRPCRouterOptions<TContext = unknown> extends DispatcherOptions, SubscriptionOptions {

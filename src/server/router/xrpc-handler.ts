@@ -3,15 +3,7 @@ import type { XRPCProcedureMetadata, XRPCQueryMetadata } from '@atcute/lexicons/
 import type { Promisable } from '../../base/index.ts';
 import { type HttpSchema, type Lexicon, unwrapSchema } from '../../schema/index.ts';
 import { compileHttpRoute, type ContextFunction, Dispatcher } from '../pipeline/index.ts';
-import type {
-  HandlerContext,
-  InputOf,
-  OutputOf,
-  ParamsOf,
-  ProcedureConfig,
-  QueryConfig,
-  RouteConfig,
-} from './handler-types.ts';
+import type { HandlerContext, InputOf, OutputOf, ParamsOf, ProcedureConfig, QueryConfig, RouteConfig } from './handler-types.ts';
 import { type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
 import type { HintedAuth } from './order-hint.ts';
 

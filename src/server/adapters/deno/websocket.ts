@@ -1,10 +1,5 @@
 import type { WebSocketAdapter } from '../../pipeline/index.ts';
-import {
-  badHandshake,
-  BufferedSocket,
-  socketTuning,
-  type WebSocketOptions,
-} from '../../subscription/index.ts';
+import { badHandshake, BufferedSocket, socketTuning, type WebSocketOptions } from '../../subscription/index.ts';
 import { closeOnLargeMessage } from '../client-frames.ts';
 
 declare const Deno: {

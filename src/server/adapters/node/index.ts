@@ -1,10 +1,3 @@
 export { toRequestListener } from './listener.ts';
-export {
-  createServer,
-  type ListeningServer,
-  serve,
-  type ServeOptions,
-  type ServerOptions,
-  type XRPCServer,
-} from './server.ts';
+export { createServer, type ListeningServer, serve, type ServeOptions, type ServerOptions, type XRPCServer } from './server.ts';
 export { createNodeWebSocket, type NodeWebSocket } from './websocket.ts';

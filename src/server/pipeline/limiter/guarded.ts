@@ -2,13 +2,7 @@ import { timerDelay } from '../../../base/index.ts';
 // `#limiter` where a store's client outlives a call, and so can charge it after it has been refused.
 import type { Call } from '../call.ts';
 import { Charge } from './charge.ts';
-import {
-  type FlexibleLimiter,
-  type RateLimiter,
-  type RateLimitStatus,
-  STORE_TIMEOUT_MS,
-  unwrap,
-} from './limiter.ts';
+import { type FlexibleLimiter, type RateLimiter, type RateLimitStatus, STORE_TIMEOUT_MS, unwrap } from './limiter.ts';
 import { StoreGate } from './store-gate.ts';
 
 interface Store {
