@@ -2,7 +2,7 @@ import { toBase64Pad } from '@atcute/multibase';
 
 import { type AuthContext, type AuthHook, AuthRequiredError, NotEnoughResourcesError } from '../index.ts';
 import { headerOf, isReported, type WaitUntil } from '../server/internal.ts';
-import { withSignalOf } from './lazy-signal.ts';
+import { withSignalOf } from './issuer-keys.ts';
 import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt } from './verifier.ts';
 
 const encoder = /* @__PURE__ */ new TextEncoder();

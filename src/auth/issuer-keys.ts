@@ -10,7 +10,6 @@ import { explainLookup, isOutage, MAX_KEY_LENGTH, unavailable } from '../identit
 import { reported } from '../server/internal.ts';
 import type { Claims } from './claims.ts';
 import { badToken, type Jwt } from './jwt.ts';
-import { withSignalOf } from './lazy-signal.ts';
 import type { SignatureCheck } from './signatures/portable.ts';
 
 const MAX_ENTRIES = 10_000;
@@ -85,4 +84,28 @@ export class IssuerKeys {
       ? undefined
       : badToken('BadJwtSignature', `the signature is not from the key ${kid} of iss`);
   }
+}
+
+interface HasSignal {
+  readonly signal?: AbortSignal | undefined;
+}
+
+const SOURCE = Symbol('source');
+
+const SIGNAL = {
+  enumerable: true,
+  get(this: { [SOURCE]: HasSignal }): AbortSignal | undefined {
+    return this[SOURCE].signal;
+  },
+};
+
+/**
+ * Gives options the `signal` of `source`, which is then built only if there is a lookup to wait for. A getter in an
+ * object literal would do the same, but V8 then keeps the whole call alive until its next full collection.
+ */
+export function withSignalOf<TOptions extends object>(
+  source: HasSignal,
+  options: TOptions,
+): TOptions & HasSignal {
+  return Object.defineProperty(Object.assign(options, { [SOURCE]: source }), 'signal', SIGNAL);
 }

@@ -1,14 +1,65 @@
-import { isDid } from '@atcute/lexicons/syntax';
+import { isDid, isRecordKey } from '@atcute/lexicons/syntax';
 
 import { didDocument } from '../../middlewares/did-document.ts';
 import { optionalAuth, serviceAuth, ServiceJwtVerifier, type VerifiedJwt } from '../auth/index.ts';
 import { oncePer } from '../base/index.ts';
-import { type AuthContext, type AuthHook, json, XRPCRouter } from '../index.ts';
-import { badOption, FeedTable } from './feed-table.ts';
-import { parseLanguages } from './languages.ts';
-import { pageResponse, pagingFault } from './page.ts';
+import { type AuthContext, type AuthHook, InvalidRequestError, json, XRPCRouter } from '../index.ts';
+import { feedCall, pageResponse, pagingFault } from './feed-call.ts';
 import { describeFeedGenerator, getFeedSkeleton, sendInteractions, type SkeletonParams } from './schemas.ts';
-import type { CommonCall, FeedCall, FeedGeneratorOptions, ViewerAuth } from './types.ts';
+import type { FeedGeneratorOptions, FeedHandler, ViewerAuth } from './types.ts';
+
+interface ServedFeed {
+  name: string;
+  uri: string;
+  auth: ViewerAuth;
+  handler: FeedHandler<ViewerAuth, unknown>;
+}
+
+function badOption(message: string): never {
+  throw new TypeError(`createFeedGenerator: ${message}`);
+}
+
+function checkAuth(auth: unknown, subject: string): ViewerAuth {
+  if (auth === 'none' || auth === 'optional' || auth === 'required') return auth;
+  return badOption(`${subject} must be 'none', 'optional' or 'required'`);
+}
+
+/** The feeds of a generator, by the URIs of their records. */
+class FeedTable {
+  readonly all: readonly ServedFeed[];
+  readonly #prefix: string;
+  readonly #byUri: Map<string, ServedFeed>;
+
+  constructor(publisher: string, feeds: Record<string, unknown> | undefined, defaultAuth: unknown) {
+    checkAuth(defaultAuth, 'auth');
+    this.#prefix = `at://${publisher}/app.bsky.feed.generator/`;
+    this.all = Object.entries(feeds ?? {}).map(([name, feed]) => {
+      const uri = this.#prefix + name;
+      if (!isRecordKey(name)) badOption(`the feed name "${name}" must be a record key, such as whats-hot`);
+      const { auth = defaultAuth, handler } = (
+        typeof feed === 'function' ? { handler: feed } : (feed ?? {})
+      ) as Partial<ServedFeed>;
+      if (typeof handler !== 'function') {
+        badOption(`the feed ${name} must be a function or { auth, handler }`);
+      }
+      return { name, uri, handler, auth: checkAuth(auth, `the auth of the feed ${name}`) };
+    });
+    if (this.all.length === 0) badOption('feeds must hold at least one feed');
+    this.#byUri = new Map(this.all.map((feed) => [feed.uri, feed]));
+  }
+
+  /** Throws `UnknownFeed`. The whole URI must match, since anyone can publish a record that points at this service. */
+  find(uri: string): ServedFeed {
+    const feed = this.#byUri.get(uri);
+    if (feed) return feed;
+    throw new InvalidRequestError({
+      error: 'UnknownFeed',
+      message: uri.startsWith(this.#prefix)
+        ? 'this service has no feed of that name'
+        : `the URIs of this service's feeds begin with ${this.#prefix}`,
+    });
+  }
+}
 
 /** Applies the auth of the feed that a call names. */
 function viewerAuth(
@@ -24,30 +75,6 @@ function viewerAuth(
   const hook = (call: AuthContext<SkeletonParams>) => hooks[feeds.find(call.params.feed).auth](call);
   const optional = feeds.all.some(({ auth }) => auth !== 'required');
   return Object.assign(hook, { security: { ...required.security, optional } });
-}
-
-/** Getters, since the router makes a `Request` and a signal only for a handler that reads them. */
-function feedCall(
-  call: CommonCall<unknown> & { params: SkeletonParams; credentials: VerifiedJwt | undefined },
-): FeedCall {
-  return {
-    limit: call.params.limit,
-    cursor: call.params.cursor || undefined,
-    viewer: call.credentials?.issuer,
-    context: call.context,
-    get languages() {
-      return parseLanguages(call.request.headers.get('accept-language'));
-    },
-    get request() {
-      return call.request;
-    },
-    get signal() {
-      return call.signal;
-    },
-    get waitUntil() {
-      return call.waitUntil;
-    },
-  };
 }
 
 /**

@@ -9,12 +9,10 @@ import type { Did } from '@atcute/lexicons';
 import { readNumbers } from '../base/index.ts';
 import type { DidCache } from './did-cache.ts';
 import { readDocument } from './did-document.ts';
-import { DocumentCache } from './document-cache.ts';
-import { type AddressOptions, createGuardedFetch } from './network/guarded-fetch.ts';
-import { readSmallJson, StatusError } from './network/small-body.ts';
-import { withUserAgent } from './network/user-agent.ts';
-import { UnsupportedDidError } from './outage.ts';
-import { SharedDocuments } from './shared-documents.ts';
+import { DocumentCache, SharedDocuments } from './document-cache.ts';
+import { UnsupportedDidError } from './lookup-failure.ts';
+import { type AddressOptions, createGuardedFetch } from './network/address-rules.ts';
+import { readSmallJson, StatusError, withUserAgent } from './network/http.ts';
 
 export interface DidResolverOptions extends AddressOptions {
   /** You choose it, so the address rules do not apply to it. Default: `https://plc.directory`. */

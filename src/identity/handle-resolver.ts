@@ -1,18 +1,16 @@
 import type { DidDocument } from '@atcute/identity';
-import { type Did, type Handle, isHandle } from '@atcute/lexicons/syntax';
+import { type Did, type Handle, isDid, isHandle } from '@atcute/lexicons/syntax';
 
 import { network } from '#network';
 
 import { readNumbers } from '../base/index.ts';
 import { UpstreamFailureError } from '../index.ts';
+import { discardBody } from '../server/internal.ts';
 import { createDidResolver, type DidResolver } from './did-resolver.ts';
-import { findDid } from './handle-lookup.ts';
+import { explainLookup, isOutage, unavailable } from './lookup-failure.ts';
 import { DEFAULT_DOH_URL, dohLookup, type TxtLookup } from './network/doh.ts';
-import { explainLookup } from './network/explain.ts';
-import { LookupCache } from './network/lookup-cache.ts';
-import { LookupError, type LookupOptions } from './network/lookups.ts';
-import { withUserAgent } from './network/user-agent.ts';
-import { isOutage, unavailable } from './outage.ts';
+import { readSmallBody, StatusError, withUserAgent } from './network/http.ts';
+import { LookupCache, LookupError, type LookupOptions } from './network/lookups.ts';
 
 export interface HandleResolverOptions {
   /** Its address rules apply to a handle's web server too. Default: `createDidResolver()`. */
@@ -117,4 +115,53 @@ export function createHandleResolver(options: HandleResolverOptions = {}): Handl
     },
     invalidate: (handle) => cache.forget(handle.toLowerCase()),
   };
+}
+
+const MAX_REDIRECTS = 3;
+const MAX_BODY_BYTES = 4096;
+
+async function wellKnownDid(
+  handle: Handle,
+  send: typeof fetch,
+  signal: AbortSignal,
+): Promise<Did | undefined> {
+  let url = new URL(`https://${handle}/.well-known/atproto-did`);
+  // By hand, so that the address rules apply to every hop.
+  for (let hops = 0; ; hops++) {
+    const response = await send(url, { signal, redirect: 'manual' });
+    const location =
+      response.status >= 300 && response.status < 400 ? response.headers.get('location') : null;
+    if (location === null || hops === MAX_REDIRECTS) {
+      const did = (await readSmallBody(response, MAX_BODY_BYTES)).trim().split('\n', 1)[0]!.trim();
+      return isDid(did) ? did : undefined;
+    }
+    discardBody(response);
+    url = new URL(location, url);
+  }
+}
+
+/** DNS wins over HTTPS. Gives `undefined` if the domain names no DID, or several, and rejects if neither way could say. */
+async function findDid(
+  handle: Handle,
+  lookupTxt: TxtLookup,
+  send: typeof fetch,
+  signal: AbortSignal,
+): Promise<Did | undefined> {
+  const overHttps = () => wellKnownDid(handle, send, signal);
+  let records: readonly string[];
+  try {
+    records = await lookupTxt(`_atproto.${handle}`, { signal });
+  } catch (error) {
+    return (await overHttps().catch(() => undefined)) ?? Promise.reject(error);
+  }
+
+  const named = records.filter((record) => record.startsWith('did=')).map((record) => record.slice(4).trim());
+  const dids = new Set(named.filter(isDid));
+  if (dids.size > 0) return dids.size === 1 ? [...dids][0] : undefined;
+  return overHttps().catch((error: unknown) => (mayRecover(error) ? Promise.reject(error) : undefined));
+}
+
+/** A server that is struggling has not said that the handle is gone. */
+function mayRecover(error: unknown): boolean {
+  return error instanceof StatusError && (error.status >= 500 || error.status === 429);
 }

@@ -1,5 +1,5 @@
+import { readSmallJson } from './http.ts';
 import { LookupError } from './lookups.ts';
-import { readSmallJson } from './small-body.ts';
 
 /** Gives the TXT records of a name, each as one string. It gives none if the name does not exist. */
 export type TxtLookup = (name: string, options: { signal: AbortSignal }) => Promise<readonly string[]>;

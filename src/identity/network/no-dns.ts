@@ -1,4 +1,4 @@
-import type { Network } from './guarded-fetch.ts';
+import type { Network } from './address-rules.ts';
 
 /** Workers shows no addresses. Cloudflare's own network keeps `fetch` away from private ones. */
 export const network: Network = {};

@@ -5,8 +5,7 @@ import { pipeline } from 'node:stream';
 
 import { type Chunks, chunksOf, streamOf } from '../../base/index.ts';
 import { zlibDecoding } from '../../server/internal.ts';
-import type { Lookup } from './address-rules.ts';
-import type { Network } from './guarded-fetch.ts';
+import type { Lookup, Network } from './address-rules.ts';
 import { network as systemDns } from './system-dns.ts';
 
 /** Its own, so that no connection made without the rules is ever reused. */

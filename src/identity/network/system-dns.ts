@@ -1,6 +1,6 @@
 import { lookup, resolveTxt } from 'node:dns/promises';
 
-import type { Network } from './guarded-fetch.ts';
+import type { Network } from './address-rules.ts';
 
 const NO_RECORDS = ['ENOTFOUND', 'ENODATA'];
 

@@ -1,0 +1,62 @@
+// Judges a failed lookup: what to tell the client, and whether the fault is the DID's or an outage.
+import {
+  DidDocumentResolutionError,
+  DocumentNotFoundError,
+  FailedDocumentResolutionError,
+} from '@atcute/identity-resolver';
+import type { Did } from '@atcute/lexicons';
+
+import { NotEnoughResourcesError } from '../index.ts';
+import { AddressRefusedError } from './network/address-rules.ts';
+import { LookupError, TooManyLookupsError } from './network/lookups.ts';
+
+/** An error, and then each of its causes. */
+export function causesOf(error: unknown): (Error & { code?: unknown; status?: unknown })[] {
+  const causes: Error[] = [];
+  for (let cause = error; cause instanceof Error && !causes.includes(cause); cause = cause.cause) {
+    causes.push(cause);
+  }
+  return causes;
+}
+
+/** Says why a lookup failed, in words that are safe to show to the stranger who caused it. */
+export function explainLookup(error: unknown): string {
+  for (const cause of causesOf(error)) {
+    if (cause instanceof LookupError || cause instanceof AddressRefusedError) return cause.message;
+    if (cause instanceof DocumentNotFoundError) return 'it has no document';
+    // These two are from the resolvers of @atcute.
+    if (cause.name === 'FailedResponseError') return `its server answered ${cause.status}`;
+    if (cause.name === 'ImproperContentLengthError') return 'the answer is too large';
+    if (cause.code === 'ENOTFOUND') return 'its host name does not resolve';
+    if (/CERT|TLS|SSL/.test(String(cause.code))) return "its server's TLS certificate or set-up is not valid";
+  }
+  return 'its server could not be reached, or gave no usable answer';
+}
+
+/** The PLC directory's own verdicts on a DID: malformed, unknown, deleted. */
+const VERDICTS: readonly unknown[] = [400, 404, 410];
+
+/** A DID that no lookup could resolve. */
+export class UnsupportedDidError extends LookupError {}
+
+/**
+ * Whether a failed lookup says nothing about the DID, because the fault is the PLC directory's or ours. A did:web has
+ * its owner's server. It also knows the errors of @atcute's resolvers, and takes any other for a verdict.
+ */
+export function isOutage(did: Did, error: unknown): boolean {
+  if (error instanceof TooManyLookupsError) return true;
+  if (!did.startsWith('did:plc:') || error instanceof UnsupportedDidError) return false;
+  if (error instanceof DidDocumentResolutionError) {
+    return (
+      error instanceof FailedDocumentResolutionError &&
+      !causesOf(error).some(({ status }) => VERDICTS.includes(status))
+    );
+  }
+  return error instanceof LookupError;
+}
+
+/** A 503 and not a 401, which would make a client renew a session that is good. */
+export function unavailable(subject: string, cause: unknown): NotEnoughResourcesError {
+  const message = `${subject} could not be resolved: ${explainLookup(cause)}`;
+  return new NotEnoughResourcesError({ message, cause, headers: { 'retry-after': '5' } });
+}
