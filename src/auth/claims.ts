@@ -20,7 +20,7 @@ export interface Claims {
   readonly aud: Did | AtprotoAudience;
   readonly lxm: Nsid;
   readonly exp: number;
-  /** A string where there is a replay store. */
+  /** Checked to be a string only if the verifier has a replay store. */
   readonly jti: unknown;
 }
 
@@ -66,7 +66,7 @@ function timeOf(claims: Jwt['claims'], name: string, fallback?: number): number 
   return value;
 }
 
-/** Returns for how many more seconds the token is accepted. */
+/** Throws if the token has expired, and otherwise returns for how many more seconds it is accepted. */
 export function checkExpiry(exp: number, { clockLeeway }: ClaimRules): number {
   const remaining = exp + clockLeeway - Math.floor(Date.now() / 1000);
   if (remaining < 0) throw badToken('JwtExpired', 'the token has expired (exp)');
@@ -89,7 +89,7 @@ function checkTimes(claims: Jwt['claims'], rules: ClaimRules): number {
   return exp;
 }
 
-/** Checks all that needs no lookup. */
+/** Checks a token's header and claims: everything that needs no DID lookup. */
 export function checkClaims(jwt: Jwt, methods: readonly Nsid[], rules: ClaimRules): Claims {
   const { header, claims } = jwt;
   const alg = checkHeader(header);

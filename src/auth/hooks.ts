@@ -1,5 +1,6 @@
 import { toBase64Pad } from '@atcute/multibase';
 
+import { checkOptionNames, readChoice } from '../base/index.ts';
 import { type AuthContext, type AuthHook, AuthRequiredError, NotEnoughResourcesError } from '../index.ts';
 import { headerOf, isReported, type WaitUntil } from '../server/internal.ts';
 import { withSignalOf } from './issuer-keys.ts';
@@ -7,7 +8,15 @@ import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt } from './verifi
 
 const encoder = /* @__PURE__ */ new TextEncoder();
 
-/** Requires a service token for the route's own method. */
+/**
+ * An auth hook that requires a service token for the route's own method.
+ *
+ * @example
+ * router.addQuery(ComExampleGreet, {
+ *   auth: serviceAuth(verifier),
+ *   handler: ({ credentials }) => json({ message: `hello ${credentials.issuer}` }),
+ * });
+ */
 export function serviceAuth(verifier: ServiceJwtVerifier): AuthHook<VerifiedJwt> {
   const hook = async (context: AuthContext) => {
     const token = bearerToken(headerOf(context, 'authorization'));
@@ -23,7 +32,13 @@ async function constantTimeMatcher(secret: string): Promise<(text: string) => Pr
   return (text) => crypto.subtle.verify('HMAC', key, mac, encoder.encode(text));
 }
 
-/** Requires HTTP Basic with the user `admin` and this token. Throws at once if the token is empty or missing. */
+/**
+ * An auth hook that requires HTTP Basic with the user `admin` and this token. Throws at once if the token is empty or
+ * missing.
+ *
+ * @example
+ * const auth = adminAuth(process.env.ADMIN_TOKEN);
+ */
 export function adminAuth(token: string | undefined): AuthHook<{ admin: true }> {
   if (typeof token !== 'string' || token.trim() === '') {
     throw new TypeError('adminAuth needs a token that is not empty');
@@ -45,18 +60,23 @@ export function adminAuth(token: string | undefined): AuthHook<{ admin: true }> 
 }
 
 export interface OptionalAuthOptions {
-  /** What a call gets when `hook` cannot tell and throws a 503, as while the PLC directory is down. Default: `'refuse'`. */
+  /** What a call gets when `hook` throws a 503, as while the PLC directory is down. Default: `'refuse'`. */
   whenDown?: 'refuse' | 'anonymous' | undefined;
 }
 
-/** Gives `undefined` to a call with no Authorization header. A bad one is still refused. */
+/**
+ * Wraps an auth hook so that a call with no Authorization header passes, with `undefined` as its credentials. A bad
+ * header is still refused.
+ *
+ * @example
+ * const auth = optionalAuth(serviceAuth(verifier), { whenDown: 'anonymous' });
+ */
 export function optionalAuth<TCredentials, TParams, TContext = never>(
   hook: AuthHook<TCredentials, TParams, TContext>,
-  { whenDown = 'refuse' }: OptionalAuthOptions = {},
+  options: OptionalAuthOptions = {},
 ): AuthHook<TCredentials | undefined, TParams, TContext> {
-  if (whenDown !== 'refuse' && whenDown !== 'anonymous') {
-    throw new TypeError("whenDown must be 'refuse' or 'anonymous'");
-  }
+  checkOptionNames('optionalAuth', options, ['whenDown']);
+  const whenDown = readChoice('whenDown', options.whenDown, ['refuse', 'anonymous']);
   type Context = Parameters<typeof hook>[0];
 
   const orAnonymous = async (context: Context) => {
@@ -64,7 +84,7 @@ export function optionalAuth<TCredentials, TParams, TContext = never>(
       return await hook(context);
     } catch (error) {
       if (!(error instanceof NotEnoughResourcesError)) throw error;
-      // The operator still has to hear of it.
+      // The call succeeds, but `onError` must still hear of the outage.
       if (isReported(error)) (context as { waitUntil?: WaitUntil }).waitUntil?.(Promise.reject(error));
       return undefined;
     }
@@ -75,4 +95,5 @@ export function optionalAuth<TCredentials, TParams, TContext = never>(
   return Object.assign(optional, { security: { ...hook.security, optional: true } });
 }
 
+// Lets the router refuse `auth: serviceAuth`, where `auth: serviceAuth(verifier)` was meant.
 for (const factory of [serviceAuth, adminAuth, optionalAuth]) Object.assign(factory, { isFactory: true });

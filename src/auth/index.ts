@@ -1,5 +1,5 @@
 export { adminAuth, optionalAuth, serviceAuth } from './hooks.ts';
-export { createServiceJwt, type CreateServiceJwtOptions } from './jwt.ts';
+export { createServiceJwt, type CreateServiceJwtOptions, type ServiceJwtOptions } from './jwt.ts';
 export {
   type CachingDidResolver,
   createDidResolver,

@@ -6,21 +6,21 @@ import type { Did } from '@atcute/lexicons';
 import { importKey } from '#signatures';
 
 import { Lru, oncePer } from '../base/index.ts';
-import { explainLookup, isOutage, MAX_KEY_LENGTH, unavailable } from '../identity/index.ts';
+import { explainLookup, isOutage, MAX_KEY_LENGTH, outageError } from '../identity/index.ts';
 import { reported } from '../server/internal.ts';
 import type { Claims } from './claims.ts';
 import { badToken, type Jwt } from './jwt.ts';
 import type { SignatureCheck } from './signatures/portable.ts';
 
 const MAX_ENTRIES = 10_000;
-/** However many bad tokens name an issuer, it is looked up afresh at most once in this time. */
+/** However many bad tokens name an issuer, its document is fetched again at most once in this time. */
 const COOL_DOWN_MS = 30_000;
 
 /** Checks that a token was signed with a key in its issuer's DID document. */
 export class IssuerKeys {
-  /** By the key's own text, so a document with a rotated key never meets the old one. */
+  /** Keyed by the public key's text and not by DID, so a rotated key is never mistaken for the old key. */
   readonly #imported = new Lru<{ alg: string; check: SignatureCheck }>(MAX_ENTRIES);
-  /** `pending` is dropped once it settles: from then on the resolver has the newest document. */
+  /** By DID. `pending` is dropped once it settles: from then on the resolver has the newest document. */
   readonly #refreshes = new Lru<{ pending?: Promise<DidDocument | undefined>; until: number }>(MAX_ENTRIES);
   readonly #mayReport = oncePer(60_000);
 
@@ -35,7 +35,7 @@ export class IssuerKeys {
       document = await resolver.resolve(claims.iss, withSignalOf(options, {}));
     } catch (cause) {
       if (isOutage(claims.iss, cause) && !options.signal?.aborted) {
-        const error = unavailable('iss', cause);
+        const error = outageError('iss', cause);
         throw this.#mayReport() ? reported(error) : error;
       }
       throw badToken('DidResolutionFailed', `iss could not be resolved: ${explainLookup(cause)}`, cause);
@@ -48,7 +48,7 @@ export class IssuerKeys {
     if (fault !== undefined) throw fault;
   }
 
-  /** The issuer may have rotated its key since its document was cached. */
+  /** Fetches the issuer's document again, since the key may have been rotated after the document was cached. */
   async #refresh(did: Did, resolver: DidDocumentResolver): Promise<DidDocument | undefined> {
     const last = this.#refreshes.get(did);
     if (last && last.until > Date.now()) return last.pending;
@@ -92,7 +92,7 @@ interface HasSignal {
 
 const SOURCE = Symbol('source');
 
-const SIGNAL = {
+const SIGNAL_GETTER = {
   enumerable: true,
   get(this: { [SOURCE]: HasSignal }): AbortSignal | undefined {
     return this[SOURCE].signal;
@@ -100,12 +100,13 @@ const SIGNAL = {
 };
 
 /**
- * Gives options the `signal` of `source`, which is then built only if there is a lookup to wait for. A getter in an
- * object literal would do the same, but V8 then keeps the whole call alive until its next full collection.
+ * Gives `options` a getter for `source.signal`. The router builds a call's signal on first use, so it is then built
+ * only if there is a lookup to wait for. A getter in an object literal would do the same, but V8 then keeps the whole
+ * call alive until its next full collection.
  */
 export function withSignalOf<TOptions extends object>(
   source: HasSignal,
   options: TOptions,
 ): TOptions & HasSignal {
-  return Object.defineProperty(Object.assign(options, { [SOURCE]: source }), 'signal', SIGNAL);
+  return Object.defineProperty(Object.assign(options, { [SOURCE]: source }), 'signal', SIGNAL_GETTER);
 }

@@ -3,12 +3,13 @@ import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
 // The format of a service token: parsing and signing.
 import { fromBase64Url, toBase64Url } from '@atcute/multibase';
 
+import { invalidOption } from '../base/index.ts';
 import { AuthRequiredError } from '../index.ts';
 
 export interface Jwt {
   readonly header: Record<string, unknown>;
   readonly claims: Record<string, unknown>;
-  /** The text that was signed. It is all ASCII. */
+  /** The text that was signed. All of it is ASCII. */
   readonly signed: string;
   readonly signature: Uint8Array;
 }
@@ -19,7 +20,7 @@ const SHAPE = /^[\w-]+\.[\w-]+\.[\w-]{85}[AQgw]$/;
 
 const utf8 = /* @__PURE__ */ new TextDecoder('utf-8', { fatal: true });
 
-/** `code` goes in the challenge. */
+/** A 401, with `code` as the `error` of its `WWW-Authenticate` challenge. */
 export function badToken(code: string, message: string, cause?: unknown): AuthRequiredError {
   return new AuthRequiredError({
     message,
@@ -33,7 +34,7 @@ function decodeObject(part: string, name: string): Record<string, unknown> {
     const value: unknown = JSON.parse(utf8.decode(fromBase64Url(part)));
     if (typeof value === 'object' && value !== null) return value as Record<string, unknown>;
   } catch {
-    // Said below.
+    // Refused below.
   }
   throw badToken('BadJwt', `the token's ${name} is not a JSON object`);
 }
@@ -52,21 +53,28 @@ export function parseJwt(token: string): Jwt {
   };
 }
 
-export interface CreateServiceJwtOptions {
-  keypair: Pick<PrivateKey, 'jwtAlg' | 'sign'>;
+export interface ServiceJwtOptions {
+  /** The issuer's private key. */
+  key: Pick<PrivateKey, 'jwtAlg' | 'sign'>;
   issuer: Did;
-  /** Signs as the issuer's labeler, as Ozone does. `keypair` must be its `#atproto_label` key. Default: none. */
+  /** Signs as the issuer's labeler, as Ozone does. `key` must be its `#atproto_label` key. Default: none. */
   issuerService?: '#atproto_labeler' | undefined;
   /** `did#service`, or a bare DID for a service that expects one. */
   audience: Did | AtprotoAudience;
   /** The one method that the token is good for. */
   lxm: Nsid;
-  /** Which of the issuer's keys `keypair` is. Default: none, which means `#atproto`. */
+  /** Which of the issuer's keys `key` is. Default: none, which means `#atproto`. */
   keyId?: `#${string}` | undefined;
   /** In seconds since the epoch. Default: now. */
   issuedAt?: number | undefined;
   /** In seconds. Default: 60. */
   expiresIn?: number | undefined;
+}
+
+/** @deprecated Use {@link ServiceJwtOptions}, which names the key `key`. */
+export interface CreateServiceJwtOptions extends Omit<ServiceJwtOptions, 'key'> {
+  /** @deprecated Use `key`. */
+  keypair: ServiceJwtOptions['key'];
 }
 
 const encoder = /* @__PURE__ */ new TextEncoder();
@@ -75,18 +83,26 @@ function encodePart(value: object): string {
   return toBase64Url(encoder.encode(JSON.stringify(value)));
 }
 
-/** Signs a service token. */
-export async function createServiceJwt(options: CreateServiceJwtOptions): Promise<string> {
-  const {
-    keypair,
-    issuer,
-    audience,
-    lxm,
-    keyId,
-    issuedAt = Math.floor(Date.now() / 1000),
-    expiresIn = 60,
-  } = options;
-  const header = { typ: 'JWT', alg: keypair.jwtAlg, kid: keyId };
+/**
+ * Signs a service token, which is good for one method of one service.
+ *
+ * @example
+ * const token = await createServiceJwt({ key, issuer, audience: 'did:web:api.example.com', lxm: 'com.example.greet' });
+ */
+export async function createServiceJwt(
+  options: ServiceJwtOptions | CreateServiceJwtOptions,
+): Promise<string> {
+  // `keypair` wins: a program that passes it may use `key` for something of its own, such as the public key.
+  const key = (options as CreateServiceJwtOptions).keypair ?? (options as ServiceJwtOptions).key;
+  if (typeof key?.sign !== 'function') {
+    throw new TypeError('key must be a private key with a sign method, such as one from @atcute/crypto');
+  }
+  const { issuer, audience, lxm, keyId, issuedAt = Math.floor(Date.now() / 1000), expiresIn = 60 } = options;
+  if (!Number.isFinite(issuedAt)) throw invalidOption('issuedAt', 'a finite number', issuedAt, RangeError);
+  // A negative lifetime is allowed, since that is how a test makes an expired token.
+  if (!Number.isFinite(expiresIn)) throw invalidOption('expiresIn', 'a finite number', expiresIn, RangeError);
+
+  const header = { typ: 'JWT', alg: key.jwtAlg, kid: keyId };
   const claims = {
     iss: issuer + (options.issuerService ?? ''),
     aud: audience,
@@ -96,5 +112,5 @@ export async function createServiceJwt(options: CreateServiceJwtOptions): Promis
     jti: crypto.randomUUID(),
   };
   const signed = `${encodePart(header)}.${encodePart(claims)}`;
-  return `${signed}.${toBase64Url(await keypair.sign(encoder.encode(signed)))}`;
+  return `${signed}.${toBase64Url(await key.sign(encoder.encode(signed)))}`;
 }

@@ -1,23 +1,30 @@
 import type { Did } from '@atcute/lexicons';
 
-import { readNumbers } from '../base/index.ts';
+import { checkOptionNames, invalidOption, readNumbers } from '../base/index.ts';
 
 /** Remembers the tokens that have been used. */
 export interface ReplayStore {
-  /** Records a token for at least `ttlSeconds`, in one atomic step, and says whether it is new. Throws if it cannot. */
+  /** Records a token for at least `ttlSeconds`, in one atomic step, and returns true if the token is new. Throws on failure. */
   check(key: { iss: Did; jti: string }, ttlSeconds: number): Promise<boolean>;
 }
 
 export interface MemoryReplayStoreOptions {
-  /** How many live tokens it can hold. Default: 100,000. */
+  /** How many live tokens the store can hold. Default: 100,000. */
   maxEntries?: number | undefined;
 }
 
-/** For one process. When it is full it refuses new tokens, since forgetting one would let it be replayed. */
-export function memoryReplayStore(options?: MemoryReplayStoreOptions): ReplayStore {
+/**
+ * A replay store for one process. A full store refuses new tokens, since a forgotten token could be replayed.
+ *
+ * @example
+ * const verifier = new ServiceJwtVerifier({ acceptAudiences, replayStore: memoryReplayStore() });
+ */
+export function memoryReplayStore(options: MemoryReplayStoreOptions = {}): ReplayStore {
+  checkOptionNames('memoryReplayStore', options, ['maxEntries']);
   const { maxEntries } = readNumbers({ maxEntries: 100_000 }, options);
+  if (maxEntries === 0) throw invalidOption('maxEntries', 'more than 0', maxEntries, RangeError);
   const used = new Set<string>();
-  /** The same keys, by the second after which they may be forgotten. */
+  /** The keys in `used`, by the second after which they may be forgotten. */
   const byExpiry = new Map<number, string[]>();
   let sweptAt = 0;
 

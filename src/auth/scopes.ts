@@ -9,13 +9,14 @@ import {
   ScopePermissionsTransition,
 } from '@atproto/oauth-scopes';
 
+import { checkOptionNames } from '../base/index.ts';
 import { type AuthContext, type AuthHook, ForbiddenError, formatWWWAuthenticate } from '../index.ts';
 import type { LexiconDocument } from '../schema/index.ts';
 import { essenceOf, headerOf } from '../server/internal.ts';
 
 /** Every permission that is named must be granted. */
 export interface Permissions {
-  /** `aud` is a `did#service`. Left out, only a grant for every audience will do. */
+  /** `aud` is a `did#service`. Without `aud`, only a grant for every audience will do. */
   rpc?: { lxm: string; aud?: string | undefined } | undefined;
   repo?: RepoPermissionMatch | undefined;
   blob?: { mime: string } | undefined;
@@ -34,7 +35,7 @@ export interface RoutePermissions extends Omit<Permissions, 'rpc' | 'blob'> {
 export interface ScopeOptions {
   /** Lexicon JSON. An `include:` scope grants something only if its permission set is here. */
   lexicons?: readonly LexiconDocument[] | undefined;
-  /** Whether `transition:generic` and its kin grant what the OAuth specification says. Default: `true`. */
+  /** Whether the `transition:` scopes grant what the OAuth specification says. Default: `true`. */
   transition?: boolean | undefined;
 }
 
@@ -47,7 +48,7 @@ function expand(scope: string, lexicons: ScopeOptions['lexicons']): string[] {
   try {
     decodeURIComponent(scope);
   } catch {
-    // The library throws on a bad escape. Such a scope grants nothing.
+    // @atproto/oauth-scopes throws on a bad escape. Such a scope grants nothing.
     return [];
   }
   const include = IncludeScope.fromString(scope);
@@ -59,15 +60,18 @@ function expand(scope: string, lexicons: ScopeOptions['lexicons']): string[] {
 }
 
 /**
- * Throws a 403 that names the first missing scope. For a handler, where the permission depends on the input,
+ * Throws a 403 that names the first missing scope. Call it in a handler when the permission depends on the input,
  * which an auth hook has not seen.
+ *
+ * @example
+ * assertScope(credentials, { repo: { collection: input.collection, action: 'delete' } });
  */
 export function assertScope(credentials: Scoped, permissions: Permissions, options: ScopeOptions = {}): void {
   if (typeof credentials?.scope !== 'string') {
     throw new TypeError('the credentials must have a string named scope');
   }
   const scopes = credentials.scope.split(' ').flatMap((scope) => expand(scope, options.lexicons));
-  // The library grants chat for this scope alone. The OAuth specification says that it depends on the other.
+  // The library grants chat for `transition:chat.bsky` alone. The specification also requires `transition:generic`.
   const effective = scopes.includes('transition:generic')
     ? scopes
     : scopes.filter((scope) => scope !== 'transition:chat.bsky');
@@ -93,7 +97,8 @@ export function assertScope(credentials: Scoped, permissions: Permissions, optio
   }
 }
 
-function complete(needs: RoutePermissions, context: AuthContext & { audience?: string }): Permissions {
+/** Fills in the parts of a route's permissions that the call supplies. */
+function permissionsFor(needs: RoutePermissions, context: AuthContext & { audience?: string }): Permissions {
   const { repo, account, identity } = needs;
   const rpc = needs.rpc ?? (repo || needs.blob || account || identity ? undefined : {});
   return {
@@ -110,17 +115,34 @@ function complete(needs: RoutePermissions, context: AuthContext & { audience?: s
 /**
  * Wraps an auth hook that has checked an OAuth access token, and requires permissions of its scope. With none
  * named, it requires `rpc` for the method called.
+ *
+ * @example
+ * const auth = requireScope(oauth, { rpc: { aud: 'did:web:api.example.com#greeter' } });
  */
 export function requireScope<TCredentials extends Scoped, TParams, TContext = never>(
   hook: AuthHook<TCredentials, TParams, TContext>,
   options: RoutePermissions & ScopeOptions = {},
 ): AuthHook<TCredentials, TParams, TContext> {
+  checkOptionNames(
+    'requireScope',
+    options,
+    ['rpc', 'repo', 'blob', 'account', 'identity', 'lexicons', 'transition'],
+    {
+      lxm: 'in rpc',
+      aud: 'in rpc',
+      collection: 'in repo',
+      action: 'in repo or account',
+      attr: 'in account or identity',
+      mime: 'in blob',
+    },
+  );
   const scoped = async (context: Parameters<typeof hook>[0]) => {
     const credentials = await hook(context);
-    assertScope(credentials, complete(options, context), options);
+    assertScope(credentials, permissionsFor(options, context), options);
     return credentials;
   };
   return Object.assign(scoped, { security: hook.security });
 }
 
+// Lets the router refuse `auth: requireScope`, where `auth: requireScope(hook)` was meant.
 Object.assign(requireScope, { isFactory: true });

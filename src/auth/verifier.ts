@@ -1,8 +1,8 @@
 import type { DidDocumentResolver } from '@atcute/identity-resolver';
 import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
 
-import { oncePer, readNumbers } from '../base/index.ts';
-import { createDidResolver } from '../identity/index.ts';
+import { checkOptionNames, invalidOption, oncePer, readNumbers } from '../base/index.ts';
+import { createDidResolver, misplacedResolverOptions } from '../identity/index.ts';
 import { AuthRequiredError, NotEnoughResourcesError } from '../index.ts';
 import { reported } from '../server/internal.ts';
 import { checkClaims, checkExpiry, type Claims } from './claims.ts';
@@ -20,7 +20,7 @@ export interface ServiceJwtVerifierOptions {
   acceptKeyIds?: readonly `#${string}`[] | undefined;
   /** Also accepts `iss: did#atproto_labeler`, signed with the `#atproto_label` key, as Ozone sends. Default: `false`. */
   acceptLabelers?: boolean | undefined;
-  /** Asked on every call, so it should cache. Default: `createDidResolver()`. */
+  /** Resolves the issuer's DID on every call, so it should cache. Default: `createDidResolver()`. */
   resolver?: DidDocumentResolver | undefined;
   /** How far from now `exp` and `iat` may be, in seconds. A PDS gives tokens of up to 3,600. Default: 300. */
   maxAge?: number | undefined;
@@ -46,6 +46,17 @@ export interface VerifiedJwt {
   lxm: Nsid;
 }
 
+const OPTION_NAMES = [
+  'acceptAudiences',
+  'acceptKeyIds',
+  'acceptLabelers',
+  'resolver',
+  'maxAge',
+  'clockLeeway',
+  'replayStore',
+] as const;
+
+/** The token in an `Authorization` header. Throws a 401 if there is none. */
 export function bearerToken(authorization: string | null): string {
   if (authorization === null) {
     throw new AuthRequiredError({
@@ -60,7 +71,14 @@ export function bearerToken(authorization: string | null): string {
   return authorization.slice(scheme[0].length);
 }
 
-/** Checks service tokens. A bad one throws an `AuthRequiredError` with a `Bearer` challenge, and an outage a 503. */
+/**
+ * Checks service tokens. A bad token throws an `AuthRequiredError` with a `Bearer` challenge. An outage of the PLC
+ * directory or the replay store throws a 503. To protect a route, pass the verifier to `serviceAuth`.
+ *
+ * @example
+ * const verifier = new ServiceJwtVerifier({ acceptAudiences: ['did:web:api.example.com'] });
+ * const { issuer } = await verifier.verifyRequest(request, { lxm: 'com.example.greet' });
+ */
 export class ServiceJwtVerifier {
   didDocResolver: DidDocumentResolver;
   acceptAudiences: (Did | AtprotoAudience)[] | null;
@@ -74,12 +92,20 @@ export class ServiceJwtVerifier {
   readonly #mayReport = oncePer(60_000);
 
   constructor(options: ServiceJwtVerifierOptions) {
+    checkOptionNames('ServiceJwtVerifier', options, OPTION_NAMES, {
+      ...misplacedResolverOptions(options.resolver),
+      ...(!options.resolver && { didResolver: 'under the name resolver' }),
+    });
     const { acceptAudiences, acceptKeyIds = ['#atproto'] } = options;
     if (acceptAudiences !== null && !Array.isArray(acceptAudiences)) {
-      throw new TypeError("acceptAudiences must be a list, such as ['did:web:example.com#bsky_fg']");
+      throw invalidOption(
+        'acceptAudiences',
+        "a list, such as ['did:web:example.com#bsky_fg']",
+        acceptAudiences,
+      );
     }
     if (!Array.isArray(acceptKeyIds)) {
-      throw new TypeError("acceptKeyIds must be a list, such as ['#atproto']");
+      throw invalidOption('acceptKeyIds', "a list, such as ['#atproto']", acceptKeyIds);
     }
 
     const { maxAge, clockLeeway } = readNumbers({ maxAge: 300, clockLeeway: 5 }, options);
@@ -109,7 +135,7 @@ export class ServiceJwtVerifier {
   }
 
   async #checkReplay({ iss, jti, exp }: Claims, store: ReplayStore): Promise<void> {
-    // Checked again: during the lookup the token may have expired, and its first use been forgotten.
+    // Check the expiry again: during the DID lookup the token may have expired, and the store forgotten its first use.
     const ttlSeconds = Math.ceil(checkExpiry(exp, this)) + 2;
     let isNew: boolean;
     try {

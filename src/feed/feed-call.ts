@@ -6,21 +6,21 @@ import { json } from '../index.ts';
 import { skeleton, type SkeletonParams } from './schemas.ts';
 import type { CommonCall, FeedCall, FeedPage } from './types.ts';
 
-const RANGE = /^([a-z]{1,8}(?:-[a-z\d]{1,8})*)(?:\s*;\s*q=([01](?:\.\d*)?))?$/;
+const LANGUAGE_RANGE = /^([a-z]{1,8}(?:-[a-z\d]{1,8})*)(?:\s*;\s*q=([01](?:\.\d*)?))?$/;
 
 /** The tags of an `Accept-Language` header, the most preferred first. `*` and malformed entries are left out. */
 function parseLanguages(header: string | null): string[] {
   const ranked = (header ?? '')
     .split(',')
     .flatMap((entry) => {
-      const [, tag, weight = '1'] = RANGE.exec(entry.trim().toLowerCase()) ?? [];
+      const [, tag, weight = '1'] = LANGUAGE_RANGE.exec(entry.trim().toLowerCase()) ?? [];
       return tag !== undefined && Number(weight) > 0 ? { tag, weight: Number(weight) } : [];
     })
     .sort((a, b) => b.weight - a.weight);
   return [...new Set(ranked.map(({ tag }) => tag))];
 }
 
-/** Getters, since the router makes a `Request` and a signal only for a handler that reads them. */
+/** The handler's argument. It has getters, since the router makes a `Request` and a signal only when they are read. */
 export function feedCall(
   call: CommonCall<unknown> & { params: SkeletonParams; credentials: VerifiedJwt | undefined },
 ): FeedCall {
@@ -44,7 +44,7 @@ export function feedCall(
   };
 }
 
-/** Always checked: the AppView refuses a whole page for one bad field, and tells the feed's operator nothing. */
+/** Throws if a page is invalid. The AppView would refuse the whole page for one bad field, and not tell the operator. */
 export function pageResponse(name: string, page: FeedPage | undefined): Response {
   const cursor = page?.cursor === '' ? undefined : (page?.cursor ?? undefined);
   const body = { feed: page?.feed, cursor, reqId: page?.reqId };

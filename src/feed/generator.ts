@@ -2,8 +2,15 @@ import { isDid, isRecordKey } from '@atcute/lexicons/syntax';
 
 import { didDocument } from '../../middlewares/did-document.ts';
 import { optionalAuth, serviceAuth, ServiceJwtVerifier, type VerifiedJwt } from '../auth/index.ts';
-import { oncePer } from '../base/index.ts';
-import { type AuthContext, type AuthHook, InvalidRequestError, json, XRPCRouter } from '../index.ts';
+import { checkOptionNames, invalidOption, oncePer, readChoice } from '../base/index.ts';
+import {
+  type AuthContext,
+  type AuthHook,
+  InvalidRequestError,
+  json,
+  XRPCRouter,
+  type XRPCRouterOptions,
+} from '../index.ts';
 import { feedCall, pageResponse, pagingFault } from './feed-call.ts';
 import { describeFeedGenerator, getFeedSkeleton, sendInteractions, type SkeletonParams } from './schemas.ts';
 import type { FeedGeneratorOptions, FeedHandler, ViewerAuth } from './types.ts';
@@ -15,14 +22,17 @@ interface ServedFeed {
   handler: FeedHandler<ViewerAuth, unknown>;
 }
 
-function badOption(message: string): never {
-  throw new TypeError(`createFeedGenerator: ${message}`);
-}
-
-function checkAuth(auth: unknown, subject: string): ViewerAuth {
-  if (auth === 'none' || auth === 'optional' || auth === 'required') return auth;
-  return badOption(`${subject} must be 'none', 'optional' or 'required'`);
-}
+const VIEWER_AUTHS = ['none', 'optional', 'required'] as const;
+const OPTION_NAMES = [
+  'did',
+  'publisher',
+  'auth',
+  'feeds',
+  'onInteractions',
+  'links',
+  'rateLimit',
+  'verifierOptions',
+] as const;
 
 /** The feeds of a generator, by the URIs of their records. */
 class FeedTable {
@@ -30,21 +40,20 @@ class FeedTable {
   readonly #prefix: string;
   readonly #byUri: Map<string, ServedFeed>;
 
-  constructor(publisher: string, feeds: Record<string, unknown> | undefined, defaultAuth: unknown) {
-    checkAuth(defaultAuth, 'auth');
+  constructor(publisher: string, feeds: Record<string, unknown> | undefined, defaultAuth: ViewerAuth) {
     this.#prefix = `at://${publisher}/app.bsky.feed.generator/`;
     this.all = Object.entries(feeds ?? {}).map(([name, feed]) => {
       const uri = this.#prefix + name;
-      if (!isRecordKey(name)) badOption(`the feed name "${name}" must be a record key, such as whats-hot`);
+      if (!isRecordKey(name)) throw invalidOption("a feed's name", 'a record key, such as whats-hot', name);
       const { auth = defaultAuth, handler } = (
         typeof feed === 'function' ? { handler: feed } : (feed ?? {})
       ) as Partial<ServedFeed>;
       if (typeof handler !== 'function') {
-        badOption(`the feed ${name} must be a function or { auth, handler }`);
+        throw invalidOption(`the feed ${name}`, 'a function or { auth, handler }', feed);
       }
-      return { name, uri, handler, auth: checkAuth(auth, `the auth of the feed ${name}`) };
+      return { name, uri, handler, auth: readChoice(`the auth of the feed ${name}`, auth, VIEWER_AUTHS) };
     });
-    if (this.all.length === 0) badOption('feeds must hold at least one feed');
+    if (this.all.length === 0) throw new TypeError('feeds must hold at least one feed');
     this.#byUri = new Map(this.all.map((feed) => [feed.uri, feed]));
   }
 
@@ -77,31 +86,69 @@ function viewerAuth(
   return Object.assign(hook, { security: { ...required.security, optional } });
 }
 
+/** Picks the router's options by name: the router refuses some of the generator's, such as `auth`. */
+function routerOptionsOf(options: XRPCRouterOptions) {
+  return {
+    context: options.context,
+    handleException: options.handleException,
+    handleHealthCheck: options.handleHealthCheck ?? (() => json({ status: 'ok' })),
+    handleNotFound: options.handleNotFound,
+    limits: options.limits,
+    middlewares: options.middlewares,
+    onError: options.onError,
+    onSocketError: options.onSocketError,
+    strict: options.strict,
+    timeoutSeconds: options.timeoutSeconds,
+    validateOutput: options.validateOutput,
+    websocket: options.websocket,
+  } satisfies Record<keyof XRPCRouterOptions, unknown>;
+}
+
+/** The verifier's options that would be lost at the top level. Those that `verifierOptions` also has are not lost. */
+function misplacedOptions({ verifierOptions }: FeedGeneratorOptions<ViewerAuth>): Record<string, string> {
+  const misplaced: Record<string, string> = {};
+  for (const name of ['resolver', 'replayStore', 'acceptKeyIds', 'acceptLabelers', 'clockLeeway'] as const) {
+    if (verifierOptions?.[name] === undefined) misplaced[name] = 'in verifierOptions';
+  }
+  if (!verifierOptions?.resolver) {
+    misplaced.didResolver = 'in verifierOptions, under the name resolver';
+    misplaced.plcUrl = 'in createDidResolver, whose result you pass as verifierOptions.resolver';
+  }
+  return misplaced;
+}
+
 /**
  * A router that serves Bluesky feeds, to which more methods can be added. It takes the router's options too, and
  * answers `/xrpc/_health` by default. Throws at once if an option is wrong.
+ *
+ * @example
+ * export default createFeedGenerator({
+ *   did: 'did:web:feed.example.com',
+ *   publisher: 'did:web:alice.example.com',
+ *   feeds: { picks: () => ({ feed: [{ post }] }) },
+ * });
  */
 export function createFeedGenerator<TAuth extends ViewerAuth = 'optional', TContext = unknown>(
   options: FeedGeneratorOptions<TAuth, TContext>,
 ): XRPCRouter<TContext>;
 export function createFeedGenerator(options: FeedGeneratorOptions<ViewerAuth>): XRPCRouter {
+  const routerOptions = routerOptionsOf(options);
+  const names = [...OPTION_NAMES, ...(Object.keys(routerOptions) as (keyof XRPCRouterOptions)[])];
+  checkOptionNames('createFeedGenerator', options, names, misplacedOptions(options));
   const { did, publisher, auth = 'optional', links, onInteractions, rateLimit } = options;
-  if (!isDid(did)) badOption(`did must be a DID, such as did:web:feed.example.com, not "${did}"`);
-  if (!isDid(publisher)) badOption(`publisher must be the DID of an account, not "${publisher}"`);
+  if (!isDid(did)) throw invalidOption('did', 'a DID, such as did:web:feed.example.com', did);
+  if (!isDid(publisher)) throw invalidOption('publisher', 'the DID of an account', publisher);
   if (onInteractions !== undefined && typeof onInteractions !== 'function') {
-    badOption('onInteractions must be a function');
+    throw invalidOption('onInteractions', 'a function', onInteractions);
   }
-  const feeds = new FeedTable(publisher, options.feeds, auth);
-  // A PDS makes a token out to the bare DID, and a client that asks for one may name the service.
+  const feeds = new FeedTable(publisher, options.feeds, readChoice('auth', auth, VIEWER_AUTHS));
+  // A PDS puts the bare DID in a token's `aud`. A client that asks for a token itself may name the service too.
   const acceptAudiences = [did, `${did}#bsky_fg` as const];
   const required = serviceAuth(new ServiceJwtVerifier({ ...options.verifierOptions, acceptAudiences }));
   const mayReport = new Map(feeds.all.map((feed) => [feed, oncePer(60_000)]));
 
-  const router = new XRPCRouter({
-    ...options,
-    handleHealthCheck: options.handleHealthCheck ?? (() => json({ status: 'ok' })),
-  });
-  // After the user's middlewares, so that `cors` covers the document, and a document of their own wins.
+  const router = new XRPCRouter(routerOptions);
+  // Added after the user's middlewares, so that `cors` covers the DID document, and the user's own document wins.
   if (did.startsWith('did:web:')) {
     router.use(didDocument({ did, services: [{ id: '#bsky_fg', type: 'BskyFeedGenerator' }] }));
   }

@@ -10,7 +10,7 @@ type Key = string | number;
 
 const VERSION = 1;
 
-/** A database refuses a parameter of the wrong kind, which would make a bad cursor a 500. */
+/** The kinds of sort key. A database refuses a parameter of the wrong kind, which would make a bad cursor a 500. */
 const KINDS = {
   // Postgres cannot hold NUL in text.
   'a string': (value: unknown) => typeof value === 'string' && !value.includes('\0'),
@@ -38,7 +38,7 @@ function decodeCursor(cursor: string, kinds: readonly Kind[]): Key[] {
   try {
     const [, ...keys] = JSON.parse(new TextDecoder().decode(fromBase64Url(cursor)));
     const fits = keys.length === kinds.length && kinds.every((kind, index) => isKey(keys[index], kind));
-    // Encoding it again checks the version, and whatever a lenient decoder let through.
+    // Encoding the keys again checks the version, and catches whatever a lenient decoder let through.
     if (fits && encodeCursor(keys) === cursor) return keys;
   } catch {
     // Refused below.
@@ -78,6 +78,10 @@ function itemOf({ post, reason, feedContext }: Row): FeedItem {
  *   every row and fix each column's kind: a string, an integer, or for `Infinity` and `-Infinity` any number.
  * @param query Returns up to `count` rows that sort after `after`. A row has those columns and `post`, and may have
  *   `reason` and `feedContext`.
+ * @example
+ * const newest = db.prepare('SELECT uri AS post, id FROM posts WHERE id < ? ORDER BY id DESC LIMIT ?');
+ * const handler = (call: FeedCall) =>
+ *   paginate(call, { id: Number.MAX_SAFE_INTEGER }, (after, count) => newest.all(after.id, count));
  */
 export async function paginate<TStart extends Record<string, string | number>>(
   { limit, cursor }: { limit: number; cursor?: string | undefined },

@@ -5,7 +5,7 @@ import type { Promisable } from '../base/index.ts';
 import type { RateLimits, XRPCRouterOptions } from '../index.ts';
 import type { HandlerContext, WaitUntil } from '../server/internal.ts';
 
-/** `'none'` ignores tokens, `'optional'` checks one if it is sent, and `'required'` refuses a call without one. */
+/** `'none'` ignores tokens, `'optional'` checks a token if one is sent, and `'required'` refuses a call without one. */
 export type ViewerAuth = 'none' | 'optional' | 'required';
 
 interface Viewers {
@@ -50,7 +50,7 @@ export interface FeedItem {
 
 export interface FeedPage {
   feed: readonly FeedItem[];
-  /** Asks for the next page. Leave it out on the last. */
+  /** Asks for the next page. Leave it out on the last page. */
   cursor?: string | null | undefined;
   /** Comes back with interactions on this page. Up to 100 bytes. */
   reqId?: string | undefined;
@@ -91,9 +91,9 @@ export interface FeedGeneratorOptions<
   did: string;
   /** The DID of the account that holds the `app.bsky.feed.generator` records. */
   publisher: string;
-  /** Default: `'optional'`. */
+  /** Whether viewers need a token, for feeds with no `auth` of their own. Default: `'optional'`. */
   auth?: TAuth | undefined;
-  /** By the key of each feed's record. Write them below `context`, which gives them their type. */
+  /** By the key of each feed's record. Write `feeds` below `context`, so that the context's type is inferred. */
   feeds: Record<string, Feed<NoInfer<TAuth>, NoInfer<TContext>>>;
   /** Serves `sendInteractions`, which always needs a token. Default: the method is not served. */
   onInteractions?: ((call: InteractionsCall<NoInfer<TContext>>) => unknown) | undefined;

@@ -8,7 +8,7 @@ type Fields = Record<string, unknown>;
 const isString = (value: unknown) => typeof value === 'string';
 const isObject = (value: unknown): value is Fields => typeof value === 'object' && value !== null;
 
-/** For each list in a document, whether a member has the shape that those who read it rely on. */
+/** For each list in a document, whether a member has the shape that readers of the document rely on. */
 const LISTS: Record<string, (member: unknown) => boolean> = {
   '@context': (member) => isString(member) || isObject(member),
   alsoKnownAs: isString,
@@ -20,8 +20,8 @@ const LISTS: Record<string, (member: unknown) => boolean> = {
 };
 
 /**
- * Judges only `id`. Real documents have oddities in fields that a caller may never read, so a lone value becomes a
- * list, and a member that cannot be used is left out.
+ * Turns parsed JSON into the document of `did`, and throws only if `id` is wrong. Real documents have oddities in
+ * fields that a caller may never read, so a lone value becomes a list, and a member that cannot be used is left out.
  */
 export function readDocument(value: unknown, did: Did): DidDocument {
   if (!isObject(value) || !isString(value.id)) {

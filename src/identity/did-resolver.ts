@@ -6,37 +6,37 @@ import {
 } from '@atcute/identity-resolver';
 import type { Did } from '@atcute/lexicons';
 
-import { readNumbers } from '../base/index.ts';
+import { checkOptionNames, invalidOption, readNumbers, readTimeout } from '../base/index.ts';
 import type { DidCache } from './did-cache.ts';
 import { readDocument } from './did-document.ts';
-import { DocumentCache, SharedDocuments } from './document-cache.ts';
+import { DocumentCache, SharedCache } from './document-cache.ts';
 import { UnsupportedDidError } from './lookup-failure.ts';
 import { type AddressOptions, createGuardedFetch } from './network/address-rules.ts';
 import { readSmallJson, StatusError, withUserAgent } from './network/http.ts';
 
 export interface DidResolverOptions extends AddressOptions {
-  /** You choose it, so the address rules do not apply to it. Default: `https://plc.directory`. */
+  /** The PLC directory. The address rules do not apply to this URL. Default: `https://plc.directory`. */
   plcUrl?: string | undefined;
   /** How many documents of each DID method to keep in memory. Default: 10,000. */
   cacheEntries?: number | undefined;
-  /** How long to remember a document, and so how long a retired key can still work. Default: 600. */
+  /** How long to cache a document, and so how long a retired key can still work. Default: 600. */
   cacheSeconds?: number | undefined;
-  /** Up to what age a did:plc's document serves while the directory is down. Default: 86,400. */
+  /** The age of the oldest did:plc document to use while the directory is down. Default: 86,400. */
   staleSeconds?: number | undefined;
-  /** How long to remember a failure. Default: 5. */
+  /** How long to cache a failure. Default: 5. */
   failureSeconds?: number | undefined;
-  /** Default: 3. */
+  /** How long a lookup may take. 0 means no limit. Default: 3. */
   timeoutSeconds?: number | undefined;
   /** Shares documents between instances and across restarts. Default: none. */
   cache?: DidCache | undefined;
-  /** Told, at most once a minute, that `cache` has failed. Lookups go on without it. Default: log to the console. */
+  /** Called at most once a minute when `cache` fails. Lookups go on without `cache`. Default: log to the console. */
   onCacheError?: ((error: unknown) => void) | undefined;
-  /** For every request that it makes. Default: `xrpc-router`. */
+  /** The `User-Agent` of every request. Default: `xrpc-router`. */
   userAgent?: string | undefined;
 }
 
 export interface DidResolver extends DidDocumentResolver {
-  /** A `fetch(url, init)` under the same address rules, for the endpoints that documents name. */
+  /** A `fetch(url, init)` under the resolver's address rules, for the endpoints that documents name. */
   readonly fetch: typeof fetch;
 }
 
@@ -45,12 +45,25 @@ export interface CachingDidResolver extends DidResolver {
   invalidate(did: Did): Promise<void>;
 }
 
+const OPTION_NAMES = [
+  'plcUrl',
+  'cacheEntries',
+  'cacheSeconds',
+  'staleSeconds',
+  'failureSeconds',
+  'timeoutSeconds',
+  'cache',
+  'onCacheError',
+  'userAgent',
+  'allowPrivateNetwork',
+  'fetch',
+  'lookup',
+] as const;
 const DEFAULTS = {
   cacheEntries: 10_000,
   cacheSeconds: 600,
   staleSeconds: 86_400,
   failureSeconds: 5,
-  timeoutSeconds: 3,
 };
 const MAX_DOCUMENT_BYTES = 20 * 1024;
 const HEADERS = { accept: 'application/did+ld+json,application/did+json,application/json' };
@@ -74,19 +87,37 @@ function logCacheError(error: unknown): void {
   console.error('xrpc-router: the DID cache failed, and lookups go on without it', error);
 }
 
-/** Resolves did:plc and did:web for DIDs that strangers choose. A document may be 20 KiB, and is never redirected to. */
+/**
+ * For `checkOptionNames` in a constructor that takes a `resolver`: the options that its default resolver would never
+ * see. With a resolver given there are none, since one object may hold the options of both.
+ */
+export function misplacedResolverOptions(resolver: object | undefined): Record<string, string> {
+  if (resolver) return {};
+  const where = 'in createDidResolver, whose result you pass as resolver';
+  return Object.fromEntries(OPTION_NAMES.map((name) => [name, where]));
+}
+
+/**
+ * Fetches and caches the documents of did:plc and did:web. It is safe for DIDs that strangers choose: it refuses
+ * private addresses, redirects, and documents over 20 KiB. `resolve` rejects if it gets no document.
+ *
+ * @example
+ * const resolver = createDidResolver({ cache: redisDidCache(redis) });
+ * const document = await resolver.resolve('did:web:alice.example.com');
+ */
 export function createDidResolver(options: DidResolverOptions = {}): CachingDidResolver {
+  checkOptionNames('createDidResolver', options, OPTION_NAMES);
   const { plcUrl = 'https://plc.directory', cache, onCacheError = logCacheError, userAgent } = options;
   if (!URL.canParse(plcUrl)) {
-    throw new TypeError(`plcUrl must be a URL such as https://plc.directory, not "${plcUrl}"`);
+    throw invalidOption('plcUrl', 'a URL such as https://plc.directory', plcUrl);
   }
-  const bounds = readNumbers(DEFAULTS, options);
+  const bounds = { ...readNumbers(DEFAULTS, options), timeoutSeconds: readTimeout(options, 3) };
   const plainFetch = withUserAgent(options.fetch, userAgent);
   const guardedFetch = withUserAgent(createGuardedFetch(options), userAgent);
   const shared =
-    cache && new SharedDocuments(cache, Math.max(bounds.cacheSeconds, bounds.staleSeconds), onCacheError);
+    cache && new SharedCache(cache, Math.max(bounds.cacheSeconds, bounds.staleSeconds), onCacheError);
 
-  // Apart, so that slow hosts of a stranger's cannot take every place and hold up did:plc.
+  // A cache for each method, so that slow did:web hosts cannot use up the pending lookups that did:plc needs.
   const plc = new DocumentCache(
     bounds,
     (did, signal) => fetchDocument(did, new URL(`/${encodeURIComponent(did)}`, plcUrl), plainFetch, signal),

@@ -1,33 +1,37 @@
 import type { DidDocument } from '@atcute/identity';
 import type { Did } from '@atcute/lexicons';
 
-import { type Lru, oncePer, withTimeout } from '../base/index.ts';
+import { CircuitBreaker, type Lru, oncePer, withTimeout } from '../base/index.ts';
 import type { DidCache } from './did-cache.ts';
 import { readDocument } from './did-document.ts';
 import { isOutage } from './lookup-failure.ts';
 import {
   type Attempt,
   boundedCache,
-  type LookupBounds,
+  type CacheBounds,
   LookupError,
   type LookupOptions,
   Lookups,
 } from './network/lookups.ts';
 
-export interface DocumentBounds extends LookupBounds {
-  readonly cacheEntries: number;
-  readonly cacheSeconds: number;
+interface DocumentBounds extends CacheBounds {
   /** The greatest age at which a document serves during an outage. */
   readonly staleSeconds: number;
 }
 
-interface Remembered extends FetchedDocument {
-  /** Until when it is used with no questions asked. */
+interface FetchedDocument {
+  readonly document: DidDocument;
+  /** In milliseconds since the epoch. */
+  readonly fetchedAt: number;
+}
+
+interface CachedDocument extends FetchedDocument {
+  /** Until this time, the document is used without asking the shared cache or the DID's source. */
   readonly expires: number;
 }
 
 /** How long a caller with a stale document at hand waits for a new one. The AppView gives a feed about five seconds. */
-const PATIENCE_MS = 1000;
+const STALE_WAIT_MS = 1000;
 /** How often the shared cache is asked again, and so how soon another instance's `invalidate` is noticed. */
 const RECHECK_MS = 30_000;
 
@@ -35,16 +39,16 @@ const RECHECK_MS = 30_000;
 export class DocumentCache {
   readonly #bounds: DocumentBounds;
   readonly #fetch: (did: Did, signal: AbortSignal) => Promise<DidDocument>;
-  readonly #shared: SharedDocuments | undefined;
-  readonly #memory: Lru<Remembered>;
+  readonly #shared: SharedCache | undefined;
+  readonly #memory: Lru<CachedDocument>;
   readonly #lookups: Lookups<DidDocument>;
-  /** Counts calls of `invalidate`, so that a read of the shared cache can tell that one overtook it. */
+  /** Counts calls of `invalidate`, so that a read of the shared cache can tell if one happened meanwhile. */
   #invalidations = 0;
 
   constructor(
     bounds: DocumentBounds,
     fetch: (did: Did, signal: AbortSignal) => Promise<DidDocument>,
-    shared?: SharedDocuments,
+    shared?: SharedCache,
   ) {
     this.#bounds = bounds;
     this.#fetch = fetch;
@@ -57,16 +61,16 @@ export class DocumentCache {
     const lookUp = () => this.#lookups.run(did, (attempt) => this.#load(did, attempt), options);
     if (options?.noCache) return lookUp();
 
-    let known = this.#memory.get(did);
-    if (this.#shared && !isCurrent(known)) known = await this.#readShared(did, this.#shared);
-    if (isCurrent(known)) return known!.document;
-    if (!known || Date.now() - known.fetchedAt >= this.#bounds.staleSeconds * 1000) return lookUp();
+    let cached = this.#memory.get(did);
+    if (this.#shared && !isFresh(cached)) cached = await this.#readShared(did, this.#shared);
+    if (isFresh(cached)) return cached!.document;
+    if (!cached || Date.now() - cached.fetchedAt >= this.#bounds.staleSeconds * 1000) return lookUp();
 
     // A retired key should stop when its document expires, so the stale one serves only if no new one comes.
-    const { document } = known;
+    const { document } = cached;
     const lookup = lookUp();
-    const patience = PATIENCE_MS - this.#lookups.pendingMs(did);
-    return withTimeout(lookup, Math.max(patience, 0), () => new LookupError('the lookup is slow')).catch(
+    const waitMs = STALE_WAIT_MS - this.#lookups.pendingMs(did);
+    return withTimeout(lookup, Math.max(waitMs, 0), () => new LookupError('the lookup is slow')).catch(
       (error: unknown) => (isOutage(did, error) ? document : Promise.reject(error)),
     );
   }
@@ -78,20 +82,24 @@ export class DocumentCache {
       this.#lookups.forget(did);
     };
     forget();
-    // Again, for a call that has read the shared copy meanwhile.
+    // Forget again afterwards, since another call may have read the shared copy before it was deleted.
     await this.#shared?.delete(did).finally(forget);
   }
 
-  async #readShared(did: Did, shared: SharedDocuments): Promise<Remembered | undefined> {
+  async #readShared(did: Did, shared: SharedCache): Promise<CachedDocument | undefined> {
     const invalidations = this.#invalidations;
-    const theirs = await shared.read(did);
-    const ours = this.#memory.get(did);
-    if (isCurrent(ours)) return ours;
-    // It was invalidated or evicted. Ours is then good only for an outage.
-    if (theirs === null) return ours;
+    const sharedCopy = await shared.read(did);
+    const ownCopy = this.#memory.get(did);
+    if (isFresh(ownCopy)) return ownCopy;
+    // The shared copy was invalidated or evicted. Our copy stays expired, so it serves only during an outage.
+    if (sharedCopy === null) return ownCopy;
 
-    const newest = theirs && (!ours || theirs.fetchedAt > ours.fetchedAt) ? theirs : ours;
-    return newest && this.#remember(did, newest, invalidations === this.#invalidations);
+    const newest =
+      sharedCopy && (!ownCopy || sharedCopy.fetchedAt > ownCopy.fetchedAt) ? sharedCopy : ownCopy;
+    if (!newest) return undefined;
+    const cached = this.#withExpiry(newest);
+    if (invalidations === this.#invalidations) this.#memory.set(did, cached);
+    return cached;
   }
 
   async #load(did: Did, attempt: Attempt): Promise<DidDocument> {
@@ -106,67 +114,56 @@ export class DocumentCache {
     }
     if (!attempt.isForgotten) {
       const fetched = { document, fetchedAt: Date.now() };
-      this.#remember(did, fetched, true);
+      this.#memory.set(did, this.#withExpiry(fetched));
       // Awaited, since Workers would cancel the write with its request.
       await this.#shared?.write(did, fetched);
     }
     return document;
   }
 
-  #remember(did: Did, { document, fetchedAt }: FetchedDocument, isKept: boolean): Remembered {
-    const recheck = this.#shared ? Date.now() + RECHECK_MS : Infinity;
-    const remembered = {
-      document,
-      fetchedAt,
-      expires: Math.min(fetchedAt + this.#bounds.cacheSeconds * 1000, recheck),
-    };
-    if (isKept) this.#memory.set(did, remembered);
-    return remembered;
+  #withExpiry({ document, fetchedAt }: FetchedDocument): CachedDocument {
+    const recheckAt = this.#shared ? Date.now() + RECHECK_MS : Infinity;
+    const expires = Math.min(fetchedAt + this.#bounds.cacheSeconds * 1000, recheckAt);
+    return { document, fetchedAt, expires };
   }
 }
 
-function isCurrent(remembered: Remembered | undefined): boolean {
-  return remembered !== undefined && remembered.expires > Date.now();
-}
-
-export interface FetchedDocument {
-  readonly document: DidDocument;
-  /** In milliseconds since the epoch. */
-  readonly fetchedAt: number;
+function isFresh(cached: CachedDocument | undefined): boolean {
+  return cached !== undefined && cached.expires > Date.now();
 }
 
 /** The version of a stored value, which is `{ version, fetchedAt, document }` in JSON. */
 const VERSION = 1;
-const TIMEOUT_SECONDS = 1;
-/** How long a cache that has failed is left alone, so that calls neither wait for it nor queue in its client. */
-const REST_MS = 5000;
+const SHARED_TIMEOUT_SECONDS = 1;
+/** How long a shared cache that has failed is left alone, so that calls neither wait for it nor queue in its client. */
+const PAUSE_MS = 5000;
 const MAX_TTL_SECONDS = 365 * 86_400;
 
-const timedOut = () => new Error(`the DID cache gave no answer in ${TIMEOUT_SECONDS} s`);
+const timedOut = () => new Error(`the DID cache gave no answer in ${SHARED_TIMEOUT_SECONDS} s`);
 
-function parse(text: string, did: Did): FetchedDocument | null {
+function parseStored(text: string, did: Did): FetchedDocument | null {
   try {
     const { version, fetchedAt, document } = JSON.parse(text);
     if (version !== VERSION || typeof fetchedAt !== 'number') return null;
     // Another instance's clock may be ahead.
     return { document: readDocument(document, did), fetchedAt: Math.min(fetchedAt, Date.now()) };
   } catch {
-    // It can be fetched again, and is then overwritten.
+    // The document is then fetched again, which overwrites the bad value.
     return null;
   }
 }
 
-/** The user's cache, made safe to depend on: when it is slow or down, lookups go on without it. */
-export class SharedDocuments {
+/** Wraps the `cache` option. When that cache is slow or down, lookups go on without it. */
+export class SharedCache {
   readonly #cache: DidCache;
   readonly #ttlSeconds: number;
   readonly #onError: (error: unknown) => void;
   readonly #reads = new Lookups<string | null | undefined>({
     failureSeconds: 0,
-    timeoutSeconds: TIMEOUT_SECONDS,
+    timeoutSeconds: SHARED_TIMEOUT_SECONDS,
   });
   readonly #mayReport = oncePer(60_000);
-  #restsUntil = 0;
+  readonly #breaker = new CircuitBreaker(PAUSE_MS, PAUSE_MS);
 
   constructor(cache: DidCache, ttlSeconds: number, onError: (error: unknown) => void) {
     if (![cache?.get, cache?.set, cache?.delete].every((method) => typeof method === 'function')) {
@@ -179,38 +176,41 @@ export class SharedDocuments {
     this.#onError = onError;
   }
 
-  /** `null` if the cache has no such document, and `undefined` if it cannot say. */
+  /** `null` if the cache has no such document, and `undefined` if the cache is down. */
   read(did: Did): Promise<FetchedDocument | null | undefined> {
     return this.#guard(async () => {
       const text = await this.#reads.run(did, () => this.#cache.get(did));
-      return text ? parse(text, did) : null;
+      return text ? parseStored(text, did) : null;
     });
   }
 
   async write(did: Did, fetched: FetchedDocument): Promise<void> {
     const text = JSON.stringify({ version: VERSION, ...fetched });
     await this.#guard(() =>
-      withTimeout(this.#cache.set(did, text, this.#ttlSeconds), TIMEOUT_SECONDS * 1000, timedOut),
+      withTimeout(this.#cache.set(did, text, this.#ttlSeconds), SHARED_TIMEOUT_SECONDS * 1000, timedOut),
     );
   }
 
   /** Rejects if the cache fails, since the document may then stay in use. */
   async delete(did: Did): Promise<void> {
     this.#reads.forget(did);
-    await withTimeout(this.#cache.delete(did), TIMEOUT_SECONDS * 1000, timedOut);
+    await withTimeout(this.#cache.delete(did), SHARED_TIMEOUT_SECONDS * 1000, timedOut);
   }
 
   async tryDelete(did: Did): Promise<void> {
     await this.#guard(() => this.delete(did));
   }
 
+  /** Gives `undefined` if the cache fails, or has failed so recently that it is not tried. */
   async #guard<T>(use: () => Promise<T>): Promise<T | undefined> {
-    if (this.#restsUntil > Date.now()) return undefined;
+    if (!this.#breaker.allows()) return undefined;
     try {
-      return await use();
+      const result = await use();
+      this.#breaker.succeeded();
+      return result;
     } catch (error) {
-      this.#restsUntil = Date.now() + REST_MS;
-      // Apart from the lookup, which an observer that throws must not fail.
+      this.#breaker.failed();
+      // In a promise of its own, so that an `onError` that throws cannot fail the lookup.
       if (this.#mayReport()) void Promise.resolve(error).then(this.#onError).catch(console.error);
       return undefined;
     }

@@ -5,9 +5,10 @@ export {
   createDidResolver,
   type DidResolver,
   type DidResolverOptions,
+  misplacedResolverOptions,
 } from './did-resolver.ts';
 export { createHandleResolver, type HandleResolver, type HandleResolverOptions } from './handle-resolver.ts';
-export { causesOf, explainLookup, isOutage, unavailable } from './lookup-failure.ts';
+export { causesOf, explainLookup, isOutage, outageError } from './lookup-failure.ts';
 export { AddressRefusedError, checkAddresses, checkUrl } from './network/address-rules.ts';
 export { DEFAULT_DOH_URL, dohLookup } from './network/doh.ts';
 export { readSmallBody, readSmallBytes, readSmallJson, withUserAgent } from './network/http.ts';

@@ -33,15 +33,15 @@ export function explainLookup(error: unknown): string {
   return 'its server could not be reached, or gave no usable answer';
 }
 
-/** The PLC directory's own verdicts on a DID: malformed, unknown, deleted. */
-const VERDICTS: readonly unknown[] = [400, 404, 410];
+/** The statuses by which the PLC directory says that a DID is malformed, unknown or deleted. */
+const BAD_DID_STATUSES: readonly unknown[] = [400, 404, 410];
 
 /** A DID that no lookup could resolve. */
 export class UnsupportedDidError extends LookupError {}
 
 /**
- * Whether a failed lookup says nothing about the DID, because the fault is the PLC directory's or ours. A did:web has
- * its owner's server. It also knows the errors of @atcute's resolvers, and takes any other for a verdict.
+ * True if a failed lookup says nothing about the DID, because the fault is the PLC directory's or ours. A did:web's
+ * server is its owner's, so its failure is no outage. Nor is an error from neither our resolver nor @atcute's.
  */
 export function isOutage(did: Did, error: unknown): boolean {
   if (error instanceof TooManyLookupsError) return true;
@@ -49,14 +49,14 @@ export function isOutage(did: Did, error: unknown): boolean {
   if (error instanceof DidDocumentResolutionError) {
     return (
       error instanceof FailedDocumentResolutionError &&
-      !causesOf(error).some(({ status }) => VERDICTS.includes(status))
+      !causesOf(error).some(({ status }) => BAD_DID_STATUSES.includes(status))
     );
   }
   return error instanceof LookupError;
 }
 
 /** A 503 and not a 401, which would make a client renew a session that is good. */
-export function unavailable(subject: string, cause: unknown): NotEnoughResourcesError {
+export function outageError(subject: string, cause: unknown): NotEnoughResourcesError {
   const message = `${subject} could not be resolved: ${explainLookup(cause)}`;
   return new NotEnoughResourcesError({ message, cause, headers: { 'retry-after': '5' } });
 }

@@ -6,7 +6,7 @@ import type {
   XRPCSubscriptionMetadata,
 } from '@atcute/lexicons/validations';
 
-import { nextTurn } from '../base/index.ts';
+import { checkOptionNames, nextTurn } from '../base/index.ts';
 import { XRPCError, type XRPCRouter } from '../index.ts';
 import { withParams } from '../ingest/internal.ts';
 import { type Lexicon, type OwnValues, toJsonValue, unwrapSchema } from '../schema/index.ts';
@@ -21,7 +21,7 @@ import {
 import { MemorySocket } from './memory-socket.ts';
 
 export interface TestClientOptions<TContext = unknown> {
-  /** Takes the place of the router's `context` function: a value, or a function like it. */
+  /** Takes the place of the router's `context` function: a value, or another such function. */
   context?: TContext | ContextFunction<TContext> | undefined;
   /** The second argument of `router.fetch`. Give it a `waitUntil` to collect background work. */
   env?: unknown;
@@ -49,7 +49,7 @@ export interface TestClient extends Client {
 
 const ORIGIN = 'http://localhost';
 
-/** Stands in for a server. The router finds it through its request. */
+/** Stands in for the call that a server would make. The router finds this object through its `request`. */
 class TestCall extends FetchCall {
   readonly #upgrade = new Upgrade(true);
 
@@ -67,11 +67,21 @@ class TestCall extends FetchCall {
   }
 }
 
-/** A typed @atcute/client that calls a router in process, through its middlewares. */
+/**
+ * A typed @atcute/client that calls a router in process, through its middlewares.
+ *
+ * @example
+ * const client = createTestClient(router);
+ * const { ok, data } = await client.call(ComExampleGreet, { params: { name: 'Ada' } });
+ */
 export function createTestClient<TContext = unknown>(
   router: Pick<XRPCRouter<TContext>, 'fetch'>,
   options: TestClientOptions<NoInfer<TContext>> = {},
 ): TestClient {
+  checkOptionNames('createTestClient', options, ['context', 'env', 'headers', 'remoteAddr'], {
+    authorization: 'in headers',
+    waitUntil: 'in env',
+  });
   const callFor = (path: string | URL, init: RequestInit): TestCall => {
     const headers = new Headers(options.headers);
     for (const [name, value] of new Headers(init.headers)) headers.set(name, value);
@@ -103,7 +113,7 @@ export function createTestClient<TContext = unknown>(
 
     const socket = new MemorySocket();
     void upgrade.serve(socket);
-    // So that a handler which waits for nothing is listening by the time the test goes on.
+    // Let the handler start, so that it is already listening when the test goes on.
     await nextTurn();
     return socket.messages(reviveMessage);
   };

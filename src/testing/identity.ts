@@ -8,34 +8,47 @@ import { type DidDocumentResolver, DocumentNotFoundError } from '@atcute/identit
 import type { Did } from '@atcute/lexicons';
 import { toBase32 } from '@atcute/multibase';
 
-import { createServiceJwt, type CreateServiceJwtOptions } from '../auth/index.ts';
+import { createServiceJwt, type ServiceJwtOptions } from '../auth/index.ts';
+import { checkOptionNames, readChoice } from '../base/index.ts';
 
 export interface TestIdentityOptions {
   /** Default: a random did:plc. */
   did?: Did | undefined;
   /** Default: `k256`. */
   curve?: 'k256' | 'p256' | undefined;
-  /** Asked for every other DID. Pass another identity's, to have one resolver for both. */
+  /** Resolves every other DID. Pass another identity's `resolver`, to have one resolver for both. */
   resolver?: DidDocumentResolver | undefined;
 }
 
 export interface TestIdentity {
   readonly did: Did;
+  /** The private key whose public key is `#atproto` in `document`. */
+  readonly key: PrivateKeyExportable;
+  /** @deprecated Use `key`. */
   readonly keypair: PrivateKeyExportable;
   readonly document: DidDocument;
   /** For the verifier under test. */
   readonly resolver: DidDocumentResolver;
   /** Signs a service token as this identity. */
-  createToken(options: Omit<CreateServiceJwtOptions, 'keypair' | 'issuer'>): Promise<string>;
+  createToken(options: Omit<ServiceJwtOptions, 'key' | 'issuer'>): Promise<string>;
 }
 
-/** An account that exists only in memory, for testing protected routes with no network. */
+/**
+ * An account that exists only in memory, for testing protected routes with no network.
+ *
+ * @example
+ * const viewer = await createTestIdentity();
+ * const verifier = new ServiceJwtVerifier({ acceptAudiences: [audience], resolver: viewer.resolver });
+ * await verifier.verify(await viewer.createToken({ audience, lxm }), { lxm });
+ */
 export async function createTestIdentity(options: TestIdentityOptions = {}): Promise<TestIdentity> {
+  checkOptionNames('createTestIdentity', options, ['did', 'curve', 'resolver']);
+  const curve = readChoice('curve', options.curve, ['k256', 'p256']);
   const did = options.did ?? `did:plc:${toBase32(crypto.getRandomValues(new Uint8Array(15)))}`;
-  const keypair = await (
-    options.curve === 'p256' ? P256PrivateKeyExportable : Secp256k1PrivateKeyExportable
+  const key = await (
+    curve === 'p256' ? P256PrivateKeyExportable : Secp256k1PrivateKeyExportable
   ).createKeypair();
-  const publicKeyMultibase = await keypair.exportPublicKey('multikey');
+  const publicKeyMultibase = await key.exportPublicKey('multikey');
   const document: DidDocument = {
     '@context': ['https://www.w3.org/ns/did/v1'],
     id: did,
@@ -51,9 +64,10 @@ export async function createTestIdentity(options: TestIdentityOptions = {}): Pro
   };
   return {
     did,
-    keypair,
+    key,
+    keypair: key,
     document,
     resolver,
-    createToken: (claims) => createServiceJwt({ ...claims, keypair, issuer: did }),
+    createToken: (claims) => createServiceJwt({ ...claims, keypair: key, issuer: did }),
   };
 }

@@ -1,6 +1,13 @@
 import { expectTypeOf, test } from 'vitest';
 import { type AuthContext, json, XRPCRouter } from 'xrpc-router';
-import { optionalAuth, serviceAuth, ServiceJwtVerifier, type VerifiedJwt } from 'xrpc-router/auth';
+import {
+  createServiceJwt,
+  type CreateServiceJwtOptions,
+  optionalAuth,
+  serviceAuth,
+  ServiceJwtVerifier,
+  type VerifiedJwt,
+} from 'xrpc-router/auth';
 import { requireScope } from 'xrpc-router/scopes';
 
 import { ComExampleGreet } from '../../lexicons/generated/index.ts';
@@ -28,4 +35,16 @@ test('credentials keep their type through wrapped hooks', () => {
 test('requireScope needs credentials that carry a scope', () => {
   // @ts-expect-error a service token has none
   requireScope(serviceAuth(verifier));
+});
+
+test('createServiceJwt needs key or keypair', () => {
+  interface Extended extends CreateServiceJwtOptions {
+    note: string;
+  }
+  const { keypair, ...claims } = {} as Extended;
+  expectTypeOf(keypair.jwtAlg).toBeString();
+  void createServiceJwt({ ...claims, keypair });
+  void createServiceJwt({ ...claims, key: keypair });
+  // @ts-expect-error there is no key
+  void createServiceJwt(claims);
 });

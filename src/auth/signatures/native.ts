@@ -10,7 +10,7 @@ interface NativeBinding {
   ecdsaSign(digest: Uint8Array, key: Uint8Array): { signature: Uint8Array };
 }
 
-/** Loaded out of a bundler's sight: it cannot carry these along, and the program must run without them. */
+/** Loads an optional module where no bundler sees it: native and WebAssembly files cannot be bundled. */
 function tryRequire<TModule>(name: string): TModule | undefined {
   try {
     return createRequire(import.meta.url)(name) as TModule;
@@ -30,7 +30,7 @@ function overDigest(check: (signature: Uint8Array, digest: Uint8Array) => boolea
   };
 }
 
-// Both keep the key uncompressed, which saves a square root on each check.
+// Both k256 importers keep the key uncompressed, which saves a square root on each check.
 
 export function loadNativeK256(): KeyImporter | undefined {
   // The package's main module would fall back on a slow implementation in JavaScript.
@@ -48,7 +48,7 @@ export function loadWasmK256(): KeyImporter | undefined {
   const wasm = tryRequire<typeof import('tiny-secp256k1')>('tiny-secp256k1');
   if (wasm === undefined) return undefined;
   return ({ publicKeyBytes }) => {
-    // Asked first, because a throw from inside the module does not unwind its stack.
+    // Check the point first, because a throw from inside the WebAssembly module does not unwind its stack.
     if (!wasm.isPoint(publicKeyBytes)) throw new RangeError('the key is not on the curve');
     const key = wasm.pointCompress(publicKeyBytes, false);
     return overDigest((signature, digest) => wasm.verify(digest, key, signature));
@@ -60,7 +60,7 @@ function toDer(signature: Uint8Array): Buffer {
   const der = Buffer.allocUnsafe(72);
   let size = 2;
   for (const end of [32, 64]) {
-    // An integer has no leading zeros, but for one that keeps it from reading as negative.
+    // A DER integer has no leading zeros, except for one zero byte that keeps it from reading as negative.
     let start = end - 32;
     while (start < end - 1 && signature[start] === 0) start++;
     const padding = signature[start]! >> 7;

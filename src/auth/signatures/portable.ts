@@ -5,7 +5,7 @@ import { importPublicKey } from '../../identity/index.ts';
 /** Checks a 64-byte signature over some data, and never throws. High-S passes, as on deployed servers. */
 export type SignatureCheck = (signature: Uint8Array, data: string | Uint8Array) => boolean | Promise<boolean>;
 
-/** Does once for a key what need not be done for each signature. May throw if the key is not on its curve. */
+/** Prepares a public key for checking many signatures. May throw if the key is not on its curve. */
 export type KeyImporter = (key: FoundPublicKey) => SignatureCheck | Promise<SignatureCheck>;
 
 const encoder = /* @__PURE__ */ new TextEncoder();

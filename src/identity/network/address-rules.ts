@@ -12,7 +12,7 @@ const NOT_PUBLIC = `0.0.0.0/8 10.0.0.0/8 100.64.0.0/10 127.0.0.0/8 169.254.0.0/1
   192.31.196.0/24 192.52.193.0/24 192.88.99.0/24 192.168.0.0/16 192.175.48.0/24 198.18.0.0/15 198.51.100.0/24
   203.0.113.0/24 224.0.0.0/3 2001::/23 2001:db8::/32 2002::/16 2620:4f:8000::/48 3fff::/20`;
 
-/** An address as a string of 32 or 128 binary digits, or an empty one if it is none. The URL parser does the reading. */
+/** An address as a string of 32 or 128 binary digits, or an empty string if it is not valid. `URL` parses it. */
 function bitsOf(address: string): string {
   const isV6 = address.includes(':');
   const host =
@@ -40,7 +40,7 @@ function isWithin(bits: string, blocks: string): boolean {
   });
 }
 
-/** Takes a URL's `hostname`, in which `0x7f.1` and its kin have become plain addresses. */
+/** Takes a URL's `hostname`, in which forms such as `0x7f.1` have already become plain addresses. */
 function isIpHost(hostname: string): boolean {
   return /^\[|^\d+(\.\d+){3}$/.test(hostname);
 }
@@ -58,11 +58,11 @@ export class AddressRefusedError extends Error {
 }
 
 /** Gives every IP address of a host name. */
-export type Lookup = (hostname: string) => Promise<readonly string[]>;
+export type AddressLookup = (hostname: string) => Promise<readonly string[]>;
 
 const PRIVATE_NAME = /^[^.]*$|\.(?:localhost|localdomain|local|internal|lan|arpa)$/;
 
-/** What can be judged before DNS. */
+/** Throws `AddressRefusedError` by the rules that need no DNS lookup. */
 export function checkUrl({ protocol, hostname, username, password }: URL): void {
   const refuse = (why: string) => new AddressRefusedError(`${hostname} is refused: ${why}`);
   if (isIpHost(hostname)) throw refuse('it is an IP address');
@@ -72,6 +72,7 @@ export function checkUrl({ protocol, hostname, username, password }: URL): void 
   }
 }
 
+/** Throws `AddressRefusedError` unless every address that a host name resolves to is public. */
 export function checkAddresses(hostname: string, addresses: readonly string[]): void {
   if (!addresses.every(isPublicAddress)) {
     throw new AddressRefusedError(`${hostname} is refused: it resolves to a private address`);
@@ -84,23 +85,23 @@ export interface AddressOptions {
   /** Makes the requests that the rules allow. Default: the runtime's. */
   fetch?: typeof fetch | undefined;
   /** Gives the addresses of a host name. Default: the system's resolver, where the runtime has one. */
-  lookup?: Lookup | undefined;
+  lookup?: AddressLookup | undefined;
 }
 
 /** What a runtime can do to keep a request away from private addresses. */
 export interface Network {
-  readonly lookup?: Lookup;
+  readonly lookup?: AddressLookup;
   readonly lookupTxt?: TxtLookup;
   /** Connects only to an address that `lookup` returned, so DNS cannot answer differently a second time. */
-  pinnedFetch?(url: URL, init: RequestInit, lookup: Lookup): Promise<Response>;
+  pinnedFetch?(url: URL, init: RequestInit, lookup: AddressLookup): Promise<Response>;
 }
 
-const LOOKUP_MS = 30_000;
+const DNS_TIMEOUT_MS = 30_000;
 
 /** A `fetch` for URLs that strangers choose. It never follows a redirect. */
 export function createGuardedFetch(options: AddressOptions): typeof fetch {
   const lookup = options.lookup ?? network.lookup;
-  const publicLookup: Lookup = async (hostname) => {
+  const publicLookup: AddressLookup = async (hostname) => {
     const addresses = await lookup!(hostname);
     checkAddresses(hostname, addresses);
     return addresses;
@@ -122,7 +123,7 @@ export function createGuardedFetch(options: AddressOptions): typeof fetch {
         const timedOut = () => new Error(`${url.hostname} could not be resolved in time`);
         checkAddresses(
           url.hostname,
-          await withTimeout(addresses, LOOKUP_MS, timedOut, init.signal ?? undefined),
+          await withTimeout(addresses, DNS_TIMEOUT_MS, timedOut, init.signal ?? undefined),
         );
       }
     }

@@ -1,7 +1,7 @@
 import { readSmallJson } from './http.ts';
 import { LookupError } from './lookups.ts';
 
-/** Gives the TXT records of a name, each as one string. It gives none if the name does not exist. */
+/** Gives the TXT records of a name, each as one string. The list is empty if the name does not exist. */
 export type TxtLookup = (name: string, options: { signal: AbortSignal }) => Promise<readonly string[]>;
 
 export const DEFAULT_DOH_URL = 'https://cloudflare-dns.com/dns-query';

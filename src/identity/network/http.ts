@@ -3,14 +3,14 @@ import { chunksOf, collect } from '../../base/index.ts';
 import { discardBody } from '../../server/internal.ts';
 import { LookupError } from './lookups.ts';
 
-/** A `fetch` that says who is asking, unless its caller does. Some hosts refuse a request that does not. */
+/** Wraps `fetch` to add a `User-Agent` where the caller sets none. Some hosts refuse a request without one. */
 export function withUserAgent(send: typeof fetch | undefined, userAgent = 'xrpc-router'): typeof fetch {
-  // Also checks the value, at start-up.
+  // `Headers` throws here, at start-up, if the value is not valid.
   const value = new Headers({ 'user-agent': userAgent }).get('user-agent')!;
   return (input, init) => {
     const headers = new Headers(init?.headers);
     if (!headers.has('user-agent')) headers.set('user-agent', value);
-    // In the form that they came in, for a `fetch` that spreads them.
+    // Plain headers stay a plain object, since a user's `fetch` may spread them.
     return (send ?? fetch)(input, {
       ...init,
       headers: init?.headers instanceof Headers ? headers : Object.fromEntries(headers),
@@ -40,7 +40,7 @@ export async function readSmallBytes(response: Response, maxBytes: number): Prom
   return bytes;
 }
 
-/** Its text, without a byte-order mark. */
+/** The text of a successful response, without a byte-order mark. */
 export async function readSmallBody(response: Response, maxBytes: number): Promise<string> {
   return new TextDecoder().decode(await readSmallBytes(response, maxBytes));
 }

@@ -2,13 +2,14 @@ import { Lru, withTimeout } from '../../base/index.ts';
 
 export interface LookupBounds {
   readonly failureSeconds: number;
+  /** `Infinity` for no limit. */
   readonly timeoutSeconds: number;
 }
 
 export interface LookupOptions {
-  /** Passes over what is remembered. */
+  /** Ignores cached results and cached failures. */
   noCache?: boolean | undefined;
-  /** Ends this caller's wait, and no other's. */
+  /** Ends this caller's wait. The lookup goes on for other callers. */
   signal?: AbortSignal | undefined;
 }
 
@@ -17,13 +18,16 @@ export class LookupError extends Error {
   override readonly name = 'LookupError';
 }
 
-/** A lookup that was not made, through no fault of its subject. */
+/** The lookup was never started, so this failure says nothing about its key. */
 export class TooManyLookupsError extends LookupError {}
 
 export interface Attempt {
   /** Aborts when the lookup has failed or timed out. */
   readonly signal: AbortSignal;
-  /** Set by `forget`, and then the result must not be stored. Not a signal: a Worker cannot abort another request's. */
+  /**
+   * True if the result may be out of date, and so must not be cached. This is a flag because a Worker cannot abort
+   * another request's signal.
+   */
   isForgotten: boolean;
 }
 
@@ -32,81 +36,116 @@ type Load<TValue> = (attempt: Attempt) => Promise<TValue>;
 interface Pending<TValue> {
   readonly task: Promise<TValue>;
   readonly attempt: Attempt;
-  readonly started: number;
+  /** By `performance.now()`. */
+  readonly startedAt: number;
 }
 
 const MAX_PENDING = 1000;
+/** How long a new caller waits for an overdue lookup before replacing it. */
+const OVERDUE_WAIT_MS = 250;
 
-/** Runs slow lookups of keys that strangers choose: one at a time for each key, bounded in number and in time. */
+/**
+ * Runs slow lookups of keys that strangers choose: one at a time for each key, bounded in number and in time.
+ *
+ * A lookup is overdue if it is still pending after its timeout, which has two causes. Workers cancels a lookup, timers
+ * and all, with the request that began it, and then it never settles. Or the event loop was blocked, and the answer
+ * is about to be read.
+ */
 export class Lookups<TValue> {
   readonly #bounds: LookupBounds;
+  readonly #timeoutMs: number;
   readonly #failures = new Lru<{ error: unknown; expires: number }>(MAX_PENDING);
+  /** The oldest comes first. */
   readonly #pending = new Map<string, Pending<TValue>>();
 
   constructor(bounds: LookupBounds) {
     this.#bounds = bounds;
+    this.#timeoutMs = bounds.timeoutSeconds * 1000;
   }
 
-  /** Callers that ask together share one `load`, and a failure is remembered briefly. */
+  /** Concurrent callers share one `load`, and a failure is cached for `failureSeconds`. */
   async run(key: string, load: Load<TValue>, options?: LookupOptions): Promise<TValue> {
-    const now = Date.now();
     const failure = options?.noCache ? undefined : this.#failures.get(key);
-    if (failure && failure.expires > now) throw failure.error;
+    if (failure && failure.expires > Date.now()) throw failure.error;
 
-    // Workers cancels a lookup, timers and all, with the request that began it. So each caller keeps its own
-    // clock, and a lookup that is past its time is replaced.
-    const timeoutMs = this.#bounds.timeoutSeconds * 1000;
-    for (const [other, { started }] of this.#pending) {
-      if (started + timeoutMs > now) break;
-      this.#pending.delete(other);
+    const earlier = this.#pending.get(key);
+    if (earlier && this.#isOverdue(earlier)) {
+      // The clock cannot tell a cancelled lookup from one whose answer is waiting, but a short wait can.
+      if (await this.#settlesSoon(earlier, options?.signal)) return earlier.task;
+      if (this.#pending.get(key) === earlier) this.#drop(key);
     }
-    const pending = this.#pending.get(key) ?? this.#start(key, load, now);
-    return withTimeout(pending.task, timeoutMs, this.#timedOut, options?.signal);
+    const pending = this.#pending.get(key) ?? this.#start(key, load);
+    // Each caller has its own timer, since Workers may yet cancel the lookup's.
+    return withTimeout(pending.task, this.#timeoutMs, this.#timedOut, options?.signal);
   }
 
-  /** For how long the lookup of this key has been under way. */
+  /** For how long the lookup of this key has run. 0 if there is none, or it is overdue and may have to start again. */
   pendingMs(key: string): number {
-    return Date.now() - (this.#pending.get(key)?.started ?? Date.now());
+    const pending = this.#pending.get(key);
+    return pending && !this.#isOverdue(pending) ? performance.now() - pending.startedAt : 0;
   }
 
-  /** Forgets a failure. A lookup that is under way may bring an old answer, so it serves only those who already wait. */
+  /** Drops the key's cached failure, and its pending lookup, which may bring an old answer. */
   forget(key: string): void {
     this.#failures.delete(key);
-    const pending = this.#pending.get(key);
-    if (pending) pending.attempt.isForgotten = true;
-    this.#pending.delete(key);
+    this.#drop(key);
   }
 
   readonly #timedOut = (): Error =>
     new LookupError(`there was no answer in ${this.#bounds.timeoutSeconds} s`);
 
-  #start(key: string, load: Load<TValue>, started: number): Pending<TValue> {
-    if (this.#pending.size >= MAX_PENDING) throw new TooManyLookupsError('too many lookups are under way');
+  #isOverdue({ startedAt }: Pending<TValue>): boolean {
+    return performance.now() - startedAt >= this.#timeoutMs;
+  }
 
-    const { failureSeconds, timeoutSeconds } = this.#bounds;
+  #settlesSoon({ task }: Pending<TValue>, signal?: AbortSignal): Promise<boolean> {
+    return withTimeout(Promise.allSettled([task]), OVERDUE_WAIT_MS, this.#timedOut, signal).then(
+      () => true,
+      () => false,
+    );
+  }
+
+  /** A dropped lookup still answers the callers that wait for it, but its outcome is not cached. */
+  #drop(key: string): void {
+    const pending = this.#pending.get(key);
+    if (pending) pending.attempt.isForgotten = true;
+    this.#pending.delete(key);
+  }
+
+  #makeRoom(): void {
+    if (this.#pending.size < MAX_PENDING) return;
+    const [key, oldest] = this.#pending.entries().next().value!;
+    if (!this.#isOverdue(oldest)) throw new TooManyLookupsError('too many lookups are under way');
+    this.#drop(key);
+  }
+
+  #start(key: string, load: Load<TValue>): Pending<TValue> {
+    this.#makeRoom();
+
+    const startedAt = performance.now();
     const controller = new AbortController();
     const attempt = { signal: controller.signal, isForgotten: false };
     const run = async () => {
       try {
-        const value = await withTimeout(load(attempt), timeoutSeconds * 1000, this.#timedOut);
+        const value = await withTimeout(load(attempt), this.#timeoutMs, this.#timedOut);
         this.#failures.delete(key);
         return value;
       } catch (error) {
         if (!attempt.isForgotten) {
-          this.#failures.set(key, { error, expires: Date.now() + failureSeconds * 1000 });
+          this.#failures.set(key, { error, expires: Date.now() + this.#bounds.failureSeconds * 1000 });
         }
         controller.abort();
         throw error;
       }
     };
     const task = run().finally(() => this.#pending.get(key) === pending && this.#pending.delete(key));
-    const pending: Pending<TValue> = { task, attempt, started };
+    const pending: Pending<TValue> = { task, attempt, startedAt };
     this.#pending.set(key, pending);
     return pending;
   }
 }
 
-interface CacheBounds extends LookupBounds {
+export interface CacheBounds extends LookupBounds {
   readonly cacheEntries: number;
   readonly cacheSeconds: number;
 }
@@ -118,7 +157,7 @@ export function boundedCache<TValue extends object>(entries: number): Lru<TValue
   return new Lru(Math.max(entries, 1), MAX_TOTAL_SIZE);
 }
 
-/** Remembers the results of lookups. Failures are kept apart, so that a flood of bad keys cannot push good ones out. */
+/** Caches the results of lookups. Failures are cached apart, so that a flood of bad keys cannot evict good ones. */
 export class LookupCache<TValue> {
   readonly #cacheMs: number;
   readonly #values: Lru<{ value: TValue; expires: number }>;
@@ -130,14 +169,14 @@ export class LookupCache<TValue> {
     this.#lookups = new Lookups(bounds);
   }
 
-  /** With `noCache`, what is remembered is passed over, and stays if the lookup fails. */
+  /** With `noCache`, the cached value is ignored. It stays in the cache if the lookup fails. */
   async get(
     key: string,
     load: (signal: AbortSignal) => Promise<TValue>,
     options?: LookupOptions,
   ): Promise<TValue> {
-    const known = options?.noCache ? undefined : this.#values.get(key);
-    if (known && known.expires > Date.now()) return known.value;
+    const cached = options?.noCache ? undefined : this.#values.get(key);
+    if (cached && cached.expires > Date.now()) return cached.value;
 
     return this.#lookups.run(
       key,
@@ -150,11 +189,12 @@ export class LookupCache<TValue> {
     );
   }
 
-  /** Drops a value, and keeps the memory of a failure. */
+  /** Drops the key's cached value, but not its cached failure. */
   evict(key: string): void {
     this.#values.delete(key);
   }
 
+  /** Drops the key's cached value, cached failure and pending lookup. */
   forget(key: string): void {
     this.evict(key);
     this.#lookups.forget(key);

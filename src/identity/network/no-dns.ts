@@ -1,4 +1,4 @@
 import type { Network } from './address-rules.ts';
 
-/** Workers shows no addresses. Cloudflare's own network keeps `fetch` away from private ones. */
+/** A Worker cannot resolve host names. Cloudflare's own network keeps `fetch` away from private addresses. */
 export const network: Network = {};

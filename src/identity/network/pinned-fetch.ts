@@ -5,13 +5,13 @@ import { pipeline } from 'node:stream';
 
 import { type Chunks, chunksOf, streamOf } from '../../base/index.ts';
 import { zlibDecoding } from '../../server/internal.ts';
-import type { Lookup, Network } from './address-rules.ts';
+import type { AddressLookup, Network } from './address-rules.ts';
 import { network as systemDns } from './system-dns.ts';
 
-/** Its own, so that no connection made without the rules is ever reused. */
+/** Not Node's global agent, so that a connection made without the address rules is never reused. */
 const agent = new Agent({ keepAlive: true, timeout: 5000 });
 
-export function toNodeLookup(lookup: Lookup): LookupFunction {
+export function toNodeLookup(lookup: AddressLookup): LookupFunction {
   return (hostname, { all }, done) => {
     const found = lookup(hostname).then((addresses) => {
       if (addresses.length === 0) throw new Error(`${hostname} has no address`);
@@ -50,7 +50,7 @@ function toResponse(incoming: IncomingMessage): Response {
 }
 
 /** Node's `fetch` cannot be told how to resolve a name, so this is as much of `fetch` as is needed, on node:https. */
-function pinnedFetch(url: URL, init: RequestInit, lookup: Lookup): Promise<Response> {
+function pinnedFetch(url: URL, init: RequestInit, lookup: AddressLookup): Promise<Response> {
   return new Promise((resolve, reject) => {
     const { method, headers, body } = new Request(url, { ...init, signal: null });
     const options = {
