@@ -1,6 +1,70 @@
-export { AuthRequiredError, type AuthRequiredErrorOptions, editHeaders, ForbiddenError, formatWWWAuthenticate, InternalServerError, InvalidRequestError, json, type JSONResponse, methodError, MethodNotImplementedError, NotEnoughResourcesError, PayloadTooLargeError, RateLimitExceededError, UpstreamFailureError, UpstreamTimeoutError, type WWWAuthenticateChallenge, XRPCError, type XRPCErrorOptions } from './server/http/index.ts';
-export { type AuthContext, type AuthHook, type BodyLimits, type ContextSource, defaultExceptionHandler, defaultNotFoundHandler, type ErrorObserver, type ErrorObserver as SocketErrorObserver, type ExceptionHandler, type FetchMiddleware, getConnection, type HealthCheckHandler, type LightCall, lightMiddleware, type NotFoundHandler, type RateLimit, type RateLimiter, type RateLimits, type RouterLimits, type WebSocketAdapter, type WebSocketConnection } from './server/pipeline/index.ts';
-export { createXrpcHandler, type ProcedureConfig, type ProcedureContext, type ProcedureHandler, type QueryConfig, type QueryContext, type QueryHandler, type RouteGroup, type SubscriptionConfig, type SubscriptionContext, type SubscriptionHandler, type XrpcHandler, type XrpcHandlerOptions, type XrpcProcedureHandlerOptions, type XrpcQueryHandlerOptions, XRPCRouter, type XRPCRouterOptions } from './server/router/index.ts';
+export {
+  AuthRequiredError,
+  type AuthRequiredErrorOptions,
+  editHeaders,
+  ForbiddenError,
+  formatWWWAuthenticate,
+  InternalServerError,
+  InvalidRequestError,
+  json,
+  type JSONResponse,
+  methodError,
+  MethodNotImplementedError,
+  NotEnoughResourcesError,
+  PayloadTooLargeError,
+  RateLimitExceededError,
+  UpstreamFailureError,
+  UpstreamTimeoutError,
+  type WWWAuthenticateChallenge,
+  XRPCError,
+  type XRPCErrorOptions,
+} from './server/http/index.ts';
+export {
+  type AuthContext,
+  type AuthHook,
+  type BodyLimits,
+  type ContextSource,
+  defaultExceptionHandler,
+  defaultNotFoundHandler,
+  type ErrorObserver,
+  type ErrorObserver as SocketErrorObserver,
+  type ExceptionHandler,
+  type FetchMiddleware,
+  getConnection,
+  type HealthCheckHandler,
+  type LightCall,
+  lightMiddleware,
+  type NotFoundHandler,
+  type RateLimit,
+  type RateLimiter,
+  type RateLimits,
+  type RouterLimits,
+  type WebSocketAdapter,
+  type WebSocketConnection,
+} from './server/pipeline/index.ts';
+export {
+  createXrpcHandler,
+  type ProcedureConfig,
+  type ProcedureContext,
+  type ProcedureHandler,
+  type QueryConfig,
+  type QueryContext,
+  type QueryHandler,
+  type RouteGroup,
+  type SubscriptionConfig,
+  type SubscriptionContext,
+  type SubscriptionHandler,
+  type XrpcHandler,
+  type XrpcHandlerOptions,
+  type XrpcProcedureHandlerOptions,
+  type XrpcQueryHandlerOptions,
+  XRPCRouter,
+  type XRPCRouterOptions,
+} from './server/router/index.ts';
 export type { Connection, ReplyHeaders } from './server/runtime/index.ts';
 export type { MethodSchema } from './schema/index.ts';
-export { type WebSocketOptions, XRPCSubscriptionError, type XRPCSubscriptionErrorOptions } from './server/subscription/index.ts';
+export {
+  type WebSocketOptions,
+  XRPCSubscriptionError,
+  type XRPCSubscriptionErrorOptions,
+} from './server/subscription/index.ts';

@@ -1,5 +1,6 @@
 export { backOff } from './backoff.ts';
 export { ByteCollector, type Chunks, chunksOf, collect, streamOf } from './chunks.ts';
+export { CircuitBreaker } from './circuit-breaker.ts';
 export { causesOf, messageOf } from './errors.ts';
 export { type HiddenField, hiddenField } from './hidden-field.ts';
 export { LinkedController } from './linked-controller.ts';
@@ -8,4 +9,13 @@ export { oncePer } from './once-per.ts';
 export { belongs, checkOptionNames, invalidOption, readChoice, readNumbers, readTimeout } from './options.ts';
 export { after, attempt, isPromise, type Promisable } from './promisable.ts';
 export { suggest } from './suggest.ts';
-export { type Deadline, deadlineIn, msUntil, nextTurn, sleep, TimedCalls, timerDelay, withTimeout } from './timeout.ts';
+export {
+  type Deadline,
+  deadlineIn,
+  msUntil,
+  nextTurn,
+  sleep,
+  TimedCalls,
+  timerDelay,
+  withTimeout,
+} from './timeout.ts';

@@ -1,4 +1,10 @@
-import { durableObjectConnection, type DurableObjectSqlStorage, type SqliteConnection, sqliteConnection, type SqliteDatabase } from '../storage/internal.ts';
+import {
+  durableObjectConnection,
+  type DurableObjectSqlStorage,
+  type SqliteConnection,
+  sqliteConnection,
+  type SqliteDatabase,
+} from '../storage/internal.ts';
 import { SqliteEventTables } from './sqlite-tables.ts';
 import { type EventStore, synchronousStores } from './store.ts';
 

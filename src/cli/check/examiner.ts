@@ -6,7 +6,13 @@ import { FEED_COLLECTION, LABELER_COLLECTION } from '../bluesky.ts';
 import { entryOf } from '../did-entries.ts';
 import { isLoopback, isSameServer } from '../urls.ts';
 import type { Client } from './client.ts';
-import { checkDescription, checkInteractions, checkSkeleton, describeFeeds, type Description } from './feed.ts';
+import {
+  checkDescription,
+  checkInteractions,
+  checkSkeleton,
+  describeFeeds,
+  type Description,
+} from './feed.ts';
 import { endpointOf, FEED_SERVICE, LABELER_SERVICE, labelKeyOf, resolveDid } from './identity.ts';
 import { checkLabelServer } from './labeler.ts';
 import { checkDefinitions, checkLabels, checkSignatures, checkValues } from './labels.ts';

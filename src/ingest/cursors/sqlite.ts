@@ -1,6 +1,22 @@
 import { causesOf, checkOptionNames, messageOf } from '../../base/index.ts';
-import { durableObjectConnection, type DurableObjectSqlStorage, isDurableObjectStorage, openSqliteFormat, type SqliteConnection, sqliteConnection, type SqliteDatabase } from '../../storage/internal.ts';
-import { cursorMoved, type CursorOptions, type CursorSession, type DatabaseCursor, FORMAT, TransactionEnded, type Transactions } from './store.ts';
+import {
+  durableObjectConnection,
+  type DurableObjectSqlStorage,
+  isDurableObjectStorage,
+  openSqliteFormat,
+  type SqliteConnection,
+  sqliteConnection,
+  type SqliteDatabase,
+} from '../../storage/internal.ts';
+import {
+  cursorMoved,
+  type CursorOptions,
+  type CursorSession,
+  type DatabaseCursor,
+  FORMAT,
+  TransactionEnded,
+  type Transactions,
+} from './store.ts';
 
 // Drivers agree on SQLite's messages, but not on codes. Only a whole message counts, since others can quote a record.
 const OUTAGE =

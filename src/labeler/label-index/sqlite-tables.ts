@@ -1,5 +1,19 @@
 import { openSqliteFormat, type SqliteConnection } from '../../storage/internal.ts';
-import { asLookup, asRow, asState, EMPTY, formatWith, type IndexState, isSameState, type LabelTables, LOOK_UP, type LookupRow, PAST_PREFIX, REPLACE_UNLESS_EARLIER, type Row } from './tables.ts';
+import {
+  asLookup,
+  asRow,
+  asState,
+  EMPTY,
+  formatWith,
+  type IndexState,
+  isSameState,
+  type LabelTables,
+  LOOK_UP,
+  type LookupRow,
+  PAST_PREFIX,
+  REPLACE_UNLESS_EARLIER,
+  type Row,
+} from './tables.ts';
 
 const LABELS = `
   CREATE TABLE xrpc_labels (

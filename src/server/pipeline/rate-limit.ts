@@ -1,6 +1,14 @@
 import { charge, refundCall } from '#limiter';
 
-import { addressKey, editHeaders, InternalServerError, NotEnoughResourcesError, RateLimitExceededError, refusal, reported } from '../http/index.ts';
+import {
+  addressKey,
+  editHeaders,
+  InternalServerError,
+  NotEnoughResourcesError,
+  RateLimitExceededError,
+  refusal,
+  reported,
+} from '../http/index.ts';
 import type { Connection } from '../runtime/index.ts';
 import type { Call } from './call.ts';
 import { type RateLimiter, type RateLimitStatus, unwrap } from './limiter/limiter.ts';

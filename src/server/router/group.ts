@@ -5,9 +5,21 @@ import type {
 } from '@atcute/lexicons/validations';
 
 import type { Lexicon } from '../../schema/index.ts';
-import { compileHttpRoute, inherit, type Route, type RouteSettings, type RouteTable } from '../pipeline/index.ts';
+import {
+  compileHttpRoute,
+  inherit,
+  type Route,
+  type RouteSettings,
+  type RouteTable,
+} from '../pipeline/index.ts';
 import type { Subscriptions } from '../subscription/index.ts';
-import type { GroupOptions, InferredSubscriptionConfig, ParamsOf, ProcedureConfig, QueryConfig } from './handler-types.ts';
+import type {
+  GroupOptions,
+  InferredSubscriptionConfig,
+  ParamsOf,
+  ProcedureConfig,
+  QueryConfig,
+} from './handler-types.ts';
 import type { HintedAuth } from './order-hint.ts';
 
 /**

@@ -3,7 +3,23 @@ import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 import { readNumbers } from '../../base/index.ts';
 import type { Lexicon } from '../../schema/index.ts';
 import { NotEnoughResourcesError, refusal } from '../http/index.ts';
-import { admit, type Call, compileMethod, enforceRateLimits, type ErrorObserver, handlerContext, isBug, noWebSockets, type RateLimit, type RouteOptions, type RouterLimits, type RouteSettings, type SubscriptionRoute, type WebSocketAdapter, type WebSocketConnection } from '../pipeline/index.ts';
+import {
+  admit,
+  type Call,
+  compileMethod,
+  enforceRateLimits,
+  type ErrorObserver,
+  handlerContext,
+  isBug,
+  noWebSockets,
+  type RateLimit,
+  type RouteOptions,
+  type RouterLimits,
+  type RouteSettings,
+  type SubscriptionRoute,
+  type WebSocketAdapter,
+  type WebSocketConnection,
+} from '../pipeline/index.ts';
 import { endWithError } from './ending.ts';
 import { XRPCSubscriptionError } from './error.ts';
 import { compileEncoders, type FrameEncoder, loadCbor } from './frames.ts';

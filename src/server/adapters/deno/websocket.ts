@@ -1,5 +1,10 @@
 import type { WebSocketAdapter } from '../../pipeline/index.ts';
-import { badHandshake, BufferedSocket, socketTuning, type WebSocketOptions } from '../../subscription/index.ts';
+import {
+  badHandshake,
+  BufferedSocket,
+  socketTuning,
+  type WebSocketOptions,
+} from '../../subscription/index.ts';
 import { closeOnLargeMessage } from '../client-frames.ts';
 
 declare const Deno: {

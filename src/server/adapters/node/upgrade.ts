@@ -4,7 +4,13 @@ import type { Duplex } from 'node:stream';
 import { type ServerOptions, WebSocketServer } from 'ws';
 
 import { type Dispatcher, type SocketHandler, Upgrade, type WebSocketAdapter } from '../../pipeline/index.ts';
-import { type BufferedSocket, namesWebSocket, type SocketTuning, socketTuning, type WebSocketOptions } from '../../subscription/index.ts';
+import {
+  type BufferedSocket,
+  namesWebSocket,
+  type SocketTuning,
+  socketTuning,
+  type WebSocketOptions,
+} from '../../subscription/index.ts';
 import { refuseOnSocket } from './client-error.ts';
 import { respond } from './listener.ts';
 import { NodeCall } from './node-call.ts';
