@@ -13,10 +13,6 @@ export class CommandError extends Error {}
 /** A wrong command line. */
 export class UsageError extends Error {}
 
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}
-
 /** Escapes control characters, so that text from a file or a server cannot steer the terminal. */
 export function printable(line: string): string {
   return line.replace(/[\p{Cc}\p{Bidi_Control}]/gu, (char) => {

@@ -5,9 +5,8 @@ import { checkAddresses, checkUrl, toNodeLookup, withUserAgent } from '../../ide
 import type { Handshake } from '../../ingest/internal.ts';
 import type { Network } from '../network.ts';
 import { isLoopback, isSameServer } from '../urls.ts';
-import { connectionProblem, TimedOut } from './connection.ts';
+import { connectionProblem, TimedOut, type WholeResponse } from './diagnose.ts';
 import { Problem } from './report.ts';
-import type { WholeResponse } from './responses.ts';
 
 export const REQUEST_SECONDS = 10;
 const MAX_BODY_BYTES = 2 * 1024 * 1024;

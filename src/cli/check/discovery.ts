@@ -1,8 +1,7 @@
 import type { DidDocument } from '@atcute/identity';
 
 import { readDocument } from '../../identity/index.ts';
-import { FEED_COLLECTION, LABELER_COLLECTION } from '../bluesky.ts';
-import { entryOf } from '../did-entries.ts';
+import { entryOf, FEED_COLLECTION, LABELER_COLLECTION } from '../bluesky.ts';
 import { isLoopback } from '../urls.ts';
 import type { Client } from './client.ts';
 import { Examiner } from './examiner.ts';

@@ -2,8 +2,7 @@ import type { FoundPublicKey } from '@atcute/crypto';
 import type { DidDocument } from '@atcute/identity';
 import { isDid } from '@atcute/lexicons/syntax';
 
-import { FEED_COLLECTION, LABELER_COLLECTION } from '../bluesky.ts';
-import { entryOf } from '../did-entries.ts';
+import { entryOf, FEED_COLLECTION, LABELER_COLLECTION } from '../bluesky.ts';
 import { isLoopback, isSameServer } from '../urls.ts';
 import type { Client } from './client.ts';
 import {

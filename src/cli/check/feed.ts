@@ -4,10 +4,16 @@ import { describeFeedGenerator } from '../../feed/internal.ts';
 import { plural } from '../command.ts';
 import { xrpcUrl } from '../urls.ts';
 import type { Client } from './client.ts';
-import { checkLimit, checkPaging } from './paging.ts';
+import { bodyOf, conform } from './diagnose.ts';
 import { asProblem, Problem, quote, type Section } from './report.ts';
-import { bodyOf, conform } from './responses.ts';
-import { NeedsViewer, type Page, SKELETON_SECONDS, type SkeletonReader } from './skeleton.ts';
+import {
+  checkLimit,
+  checkPaging,
+  NeedsViewer,
+  type Page,
+  SKELETON_SECONDS,
+  type SkeletonReader,
+} from './skeleton.ts';
 
 export interface Description {
   did: string;

@@ -4,12 +4,12 @@ import { DocumentNotFoundError } from '@atcute/identity-resolver';
 import { type Did, isDid } from '@atcute/lexicons/syntax';
 
 import { explainLookup, readDocument } from '../../identity/index.ts';
-import { messageOf } from '../command.ts';
-import { entryOf, LABELER_SERVICE_TYPE, publicKeyOf } from '../did-entries.ts';
+import { messageOf } from '../../ingest/internal.ts';
+import { entryOf, LABELER_SERVICE_TYPE, publicKeyOf } from '../bluesky.ts';
 import { isHttp } from '../urls.ts';
 import type { Client } from './client.ts';
+import { bodyOf } from './diagnose.ts';
 import { Problem, quote } from './report.ts';
-import { bodyOf } from './responses.ts';
 
 interface ServiceKind {
   id: string;

@@ -2,15 +2,13 @@ import { decodeFirst } from '@atcute/cbor';
 
 import { dial } from '#dial';
 
-import { decodeFrame, type Frame, ServerError } from '../../ingest/internal.ts';
+import { decodeFrame, type Frame, messageOf, ServerError } from '../../ingest/internal.ts';
 import type { Label } from '../../labeler/index.ts';
 import { LABELS, type LabelsMessage, subscribeLabels } from '../../labeler/internal.ts';
-import { messageOf } from '../command.ts';
 import { xrpcUrl } from '../urls.ts';
 import { type Client, REQUEST_SECONDS } from './client.ts';
-import { TimedOut } from './connection.ts';
+import { conform, TimedOut } from './diagnose.ts';
 import { Problem, quote, shorten } from './report.ts';
-import { conform } from './responses.ts';
 
 export interface Reading {
   messages: { seq: number; labels: Label[] }[];

@@ -1,14 +1,13 @@
 // The checks of a labeler's server.
-import { ServerError } from '../../ingest/internal.ts';
+import { messageOf, ServerError } from '../../ingest/internal.ts';
 import type { Label } from '../../labeler/index.ts';
 import { queryLabels } from '../../labeler/internal.ts';
-import { messageOf } from '../command.ts';
 import { xrpcUrl } from '../urls.ts';
 import type { Client } from './client.ts';
+import { bodyOf, conform } from './diagnose.ts';
 import { type Reading, readStream } from './label-stream.ts';
 import type { Sample } from './labels.ts';
 import { asProblem, Problem, type Section, shorten } from './report.ts';
-import { bodyOf, conform } from './responses.ts';
 
 const MAX_LABELS = 500;
 const QUERY_LIMIT = 20;

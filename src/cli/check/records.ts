@@ -1,13 +1,18 @@
 import type { DidDocument } from '@atcute/identity';
 import * as v from '@atcute/lexicons/validations';
 
-import { BYTES_PER_GRAPHEME, FEED_COLLECTION, LABELER_COLLECTION, MAX_GRAPHEMES } from '../bluesky.ts';
-import { entryOf } from '../did-entries.ts';
+import {
+  BYTES_PER_GRAPHEME,
+  entryOf,
+  FEED_COLLECTION,
+  LABELER_COLLECTION,
+  MAX_GRAPHEMES,
+} from '../bluesky.ts';
 import { xrpcUrl } from '../urls.ts';
 import type { Client } from './client.ts';
+import { bodyOf, conform, statusProblem, type WholeResponse } from './diagnose.ts';
 import { endpointOf, PDS_SERVICE } from './identity.ts';
 import { Unpublished } from './report.ts';
-import { bodyOf, conform, statusProblem, type WholeResponse } from './responses.ts';
 
 export interface FeedRecord {
   did: string;

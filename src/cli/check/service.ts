@@ -1,8 +1,8 @@
 // The checks for any XRPC server.
 import { isLoopback, isSameServer, xrpcUrl } from '../urls.ts';
 import type { Client } from './client.ts';
+import { isXrpcError, statusProblem, type WholeResponse } from './diagnose.ts';
 import { quote, type Section } from './report.ts';
-import { isXrpcError, statusProblem, type WholeResponse } from './responses.ts';
 
 const APP_ORIGIN = 'https://app.example.com';
 

@@ -1,12 +1,26 @@
 import { spawnSync } from 'node:child_process';
+// Finds the running copy of xrpc-router, and decides where a new project gets xrpc-router from.
 import { cpSync, mkdtempSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 
 import { globSync } from 'tinyglobby';
 
 import { CommandError, UsageError } from '../command.ts';
-import { ownFolder, ownManifest } from './own-package.ts';
+
+interface Manifest {
+  name: string;
+  version: string;
+  files: string[];
+  devDependencies: Record<string, string>;
+}
+
+const manifestPath = createRequire(import.meta.url).resolve('xrpc-router/package.json');
+
+/** The copy of this package that is running. */
+export const ownFolder: string = dirname(manifestPath);
+export const ownManifest: Manifest = JSON.parse(readFileSync(manifestPath, 'utf8'));
 
 /** How a new project depends on this package. */
 export interface Dependency {

@@ -1,7 +1,8 @@
 import { mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
-import { CommandError, messageOf } from '../command.ts';
+import { messageOf } from '../../ingest/internal.ts';
+import { CommandError } from '../command.ts';
 
 /** Why a project cannot go there, if it cannot. A fresh `git init` counts as empty. */
 export function folderFault(folder: string): string | undefined {

@@ -5,7 +5,7 @@ import { globSync } from 'tinyglobby';
 
 import { CommandError } from '../command.ts';
 import type { Config } from '../project/config.ts';
-import { findSourceFiles } from '../project/sources.ts';
+import { findSourceFiles } from '../project/load-lexicons.ts';
 import { HEADER } from './emit.ts';
 
 /** A file that is not as it should be. With no `code`, it should not exist. */

@@ -4,7 +4,7 @@ import { statSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 
 import { findConfigFile, loadConfig } from '../project/config.ts';
-import { findSourceFiles } from '../project/sources.ts';
+import { findSourceFiles } from '../project/load-lexicons.ts';
 
 const POLL_MILLISECONDS = 300;
 

@@ -1,7 +1,8 @@
 import { existsSync, statSync } from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 
-import { CommandError, messageOf } from '../command.ts';
+import { messageOf } from '../../ingest/internal.ts';
+import { CommandError } from '../command.ts';
 import { importFile, resolveFrom } from './modules.ts';
 
 /** Where the schemas of other people's lexicons are imported from. */

@@ -1,7 +1,8 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 
-import { CommandError, messageOf } from '../command.ts';
+import { messageOf } from '../../ingest/internal.ts';
+import { CommandError } from '../command.ts';
 import type { Config, ImportMapping } from './config.ts';
 import { matchesPattern, schemaName, typeName } from './lexicon.ts';
 import { importFile, resolveFrom } from './modules.ts';

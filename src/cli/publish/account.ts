@@ -1,8 +1,9 @@
 import { type DidDocument, getPdsEndpoint, isAtprotoDid } from '@atcute/identity';
 import { type AtprotoDid, isDid, isHandle } from '@atcute/lexicons/syntax';
 
+import { messageOf } from '../../ingest/internal.ts';
 import { isObject } from '../../lexicon/internal.ts';
-import { CommandError, messageOf, UsageError } from '../command.ts';
+import { CommandError, UsageError } from '../command.ts';
 import { type Network, NETWORK_FLAGS, networkOf } from '../network.ts';
 import { askText } from '../prompts.ts';
 import { type Fields, Pds, PdsError, whyUnreachable } from './pds.ts';

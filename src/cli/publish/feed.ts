@@ -1,18 +1,18 @@
+import { readFileSync, statSync } from 'node:fs';
 import { isDeepStrictEqual, parseArgs } from 'node:util';
 
+import { CODEC_RAW, create, toString } from '@atcute/cid';
 import { isDid, isRecordKey } from '@atcute/lexicons/syntax';
 
-import { FEED_COLLECTION, MAX_GRAPHEMES } from '../bluesky.ts';
-import { messageOf, UsageError } from '../command.ts';
+import { messageOf } from '../../ingest/internal.ts';
+import { FEED_COLLECTION, lengthFault, MAX_GRAPHEMES } from '../bluesky.ts';
+import { CommandError, UsageError } from '../command.ts';
 import { askText } from '../prompts.ts';
+import { serviceUrl } from '../urls.ts';
 import { type Account, ACCOUNT_FLAGS, findAccount, readSlot, type Slot } from './account.ts';
-import { cidOf, readAvatar } from './avatar.ts';
-import { differences } from './differences.ts';
 import type { Fields } from './pds.ts';
-import { serviceUrl } from './service-url.ts';
 import { withSession } from './session.ts';
-import { print, shouldWrite } from './terminal.ts';
-import { lengthFault } from './text-limits.ts';
+import { differences, print, shouldWrite } from './terminal.ts';
 
 const CONTENT_MODES = new Map([
   ['video', 'app.bsky.feed.defs#contentModeVideo'],
@@ -36,6 +36,42 @@ const parse = (args: string[]) =>
   });
 
 type Flags = ReturnType<typeof parse>['values'];
+
+interface Avatar {
+  image: Blob;
+  /** How a record refers to it. Its CID is the hash of the file, and so is known before any upload. */
+  reference: Fields;
+}
+
+const MAX_AVATAR_BYTES = 1_000_000;
+const IMAGE_SIGNATURES = { 'image/png': '89504e470d0a1a0a', 'image/jpeg': 'ffd8ff' };
+
+async function readAvatar(file: string): Promise<Avatar> {
+  const stats = statSync(file, { throwIfNoEntry: false });
+  if (!stats?.isFile()) {
+    throw new CommandError(`there is no file at ${file}. Give --avatar the path of an image`);
+  }
+  if (stats.size > MAX_AVATAR_BYTES) {
+    throw new CommandError(
+      `${file} has ${stats.size} bytes, and an avatar may have ${MAX_AVATAR_BYTES}. Scale it down`,
+    );
+  }
+  const bytes = readFileSync(file);
+  const [mimeType] =
+    Object.entries(IMAGE_SIGNATURES).find(([, hex]) => bytes.toString('hex', 0, 8).startsWith(hex)) ?? [];
+  if (!mimeType) throw new CommandError(`${file} is not a PNG or JPEG image. Convert it to one of those`);
+
+  const ref = { $link: toString(await create(CODEC_RAW, bytes)) };
+  return {
+    image: new Blob([bytes], { type: mimeType }),
+    reference: { $type: 'blob', ref, mimeType, size: bytes.length },
+  };
+}
+
+/** The CID in a blob reference. */
+function cidOf(reference: unknown): unknown {
+  return (reference as { ref?: { $link?: unknown } } | undefined)?.ref?.$link;
+}
 
 function serviceDid(text: string, source: string, isLocal: boolean | undefined): string {
   if (/^did:plc:[a-z2-7]{24}$/.test(text)) return text;

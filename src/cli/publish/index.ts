@@ -1,7 +1,10 @@
+import { readFileSync, statSync } from 'node:fs';
+import { parseEnv } from 'node:util';
+
 import { suggest } from '../../base/index.ts';
 import { EXIT, UsageError } from '../command.ts';
 import { NETWORK_HELP } from '../network.ts';
-import { loadEnvFile } from './env-file.ts';
+import { encodingOf } from '../project/json-source.ts';
 import { publishFeed } from './feed.ts';
 import { publishLabeler } from './labeler.ts';
 import { publishLexicons } from './lexicons.ts';
@@ -56,6 +59,19 @@ const SUBJECTS = new Map([
   ['labeler', publishLabeler],
   ['lexicons', publishLexicons],
 ]);
+
+/** The file is the service's, and may loosen Node itself, as with NODE_TLS_REJECT_UNAUTHORIZED. A password is at stake here. */
+const isForNode = (name: string) => name.startsWith('NODE_');
+
+/** Adds the variables of `.env` that the environment lacks. `process.loadEnvFile` misreads what Windows saves. */
+function loadEnvFile(): void {
+  const stats = statSync('.env', { throwIfNoEntry: false });
+  if (!stats || stats.isDirectory()) return;
+  const bytes = readFileSync('.env');
+  for (const [name, value] of Object.entries(parseEnv(new TextDecoder(encodingOf(bytes)).decode(bytes)))) {
+    if (!isForNode(name)) process.env[name] ??= value;
+  }
+}
 
 export async function run([subject, ...args]: string[]): Promise<number> {
   if (subject === undefined || subject.startsWith('-')) {

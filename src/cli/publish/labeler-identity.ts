@@ -5,9 +5,9 @@ import { toBase58Btc } from '@atcute/multibase';
 
 import { compressed, importPublicKey } from '../../identity/index.ts';
 import { privateKeyOf } from '../../labeler/internal.ts';
+import { entryOf, LABELER_SERVICE_TYPE, publicKeyOf } from '../bluesky.ts';
 import { CommandError, UsageError } from '../command.ts';
-import { entryOf, LABELER_SERVICE_TYPE, publicKeyOf } from '../did-entries.ts';
-import { serviceUrl } from './service-url.ts';
+import { serviceUrl } from '../urls.ts';
 
 export interface LabelerIdentity {
   /** A did:key. */

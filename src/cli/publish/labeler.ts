@@ -4,13 +4,12 @@ import { isObject } from '../../lexicon/internal.ts';
 import { LABELER_COLLECTION } from '../bluesky.ts';
 import { UsageError } from '../command.ts';
 import { ACCOUNT_FLAGS, documentOf, findAccount, readSlot, type Slot } from './account.ts';
-import { differences } from './differences.ts';
 import { didWebInstructions, givenIdentity, identityIn, type LabelerIdentity } from './labeler-identity.ts';
 import { FILE_FIELDS, readLabelsFile } from './labels-file.ts';
 import type { Fields } from './pds.ts';
 import { readPlcData, updatePlc } from './plc.ts';
 import { withSession } from './session.ts';
-import { print, shouldWrite } from './terminal.ts';
+import { differences, print, shouldWrite } from './terminal.ts';
 
 const FLAGS = {
   ...ACCOUNT_FLAGS,

@@ -4,14 +4,13 @@ import { isLanguageCode, isNsid } from '@atcute/lexicons/syntax';
 
 import { suggest } from '../../base/index.ts';
 import { isObject } from '../../lexicon/internal.ts';
-import { isGlobalValue, MAX_GRAPHEMES } from '../bluesky.ts';
+import { isGlobalValue, lengthFault, MAX_GRAPHEMES } from '../bluesky.ts';
 import { CommandError } from '../command.ts';
 import { readJsonSource } from '../project/json-source.ts';
 import type { Path } from '../project/lexicon.ts';
 import { Problems } from '../project/problems.ts';
 import type { Fields } from './pds.ts';
 import { NOTHING_PUBLISHED } from './terminal.ts';
-import { lengthFault } from './text-limits.ts';
 
 type Report = (path: Path, message: string) => void;
 type Check = (value: unknown, path: Path, report: Report) => void;

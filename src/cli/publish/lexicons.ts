@@ -1,7 +1,10 @@
 import { isDeepStrictEqual, parseArgs } from 'node:util';
 
-import { suggest } from '../../base/index.ts';
-import { groupOf, SCHEMA_COLLECTION } from '../../lexicon/internal.ts';
+import { network } from '#network';
+
+import { suggest, withTimeout } from '../../base/index.ts';
+import { dohLookup, LookupError, withUserAgent } from '../../identity/index.ts';
+import { didsIn, groupOf, SCHEMA_COLLECTION, txtNameOf } from '../../lexicon/internal.ts';
 import { dataModelFault } from '../../schema/index.ts';
 import { CommandError, plural, UsageError } from '../command.ts';
 import { loadConfig } from '../project/config.ts';
@@ -10,12 +13,10 @@ import { type Lexicon, matchesPattern } from '../project/lexicon.ts';
 import { loadLexicons } from '../project/load-lexicons.ts';
 import { Problems } from '../project/problems.ts';
 import { type Account, ACCOUNT_FLAGS, findAccount, readSlot, type Slot } from './account.ts';
-import { type Authority, dnsAdvice, findAuthority } from './authority.ts';
 import { breakingChanges } from './breaking-changes.ts';
-import { differences } from './differences.ts';
-import type { Fields } from './pds.ts';
+import { type Fields, whyUnreachable } from './pds.ts';
 import { withSession } from './session.ts';
-import { NOTHING_PUBLISHED, print, shouldWrite } from './terminal.ts';
+import { differences, NOTHING_PUBLISHED, print, shouldWrite } from './terminal.ts';
 
 /** Projects keep copies of these, and refer to them. */
 const BLUESKY = ['com.atproto.*', 'app.bsky.*', 'chat.bsky.*', 'tools.ozone.*'];
@@ -53,6 +54,42 @@ function recordOf(lexicon: Lexicon): Fields {
   const fault = dataModelFault(record);
   if (fault) throw new CommandError(`${lexicon.id} cannot be a record. Change the value ${fault}`);
   return record;
+}
+
+/** What DNS says of the account that publishes a group of lexicons. */
+interface Authority {
+  /** The name of the TXT record. */
+  readonly name: string;
+  readonly dids: readonly string[];
+  /** Why DNS gave no answer. */
+  readonly failure?: string;
+}
+
+const LOOKUP_MS = 10_000;
+
+async function findAuthority(group: string, { network: { dohUrl } }: Account): Promise<Authority> {
+  const name = txtNameOf(group);
+  const lookup = dohUrl ? dohLookup(dohUrl, withUserAgent(undefined)) : network.lookupTxt!;
+  const timedOut = () => new LookupError(`there was no answer in ${LOOKUP_MS / 1000} s`);
+  try {
+    const records = await withTimeout(
+      lookup(name, { signal: AbortSignal.timeout(LOOKUP_MS) }),
+      LOOKUP_MS,
+      timedOut,
+    );
+    return { name, dids: didsIn(records) };
+  } catch (error) {
+    return { name, dids: [], failure: whyUnreachable(error, LOOKUP_MS) };
+  }
+}
+
+/** The record to add or mend, or nothing if resolvers will find the account. */
+function dnsAdvice({ name, dids, failure }: Authority, did: string): string[] {
+  if (dids.length === 1 && dids[0] === did) return [];
+  const record = `  ${name}.  TXT  "did=${did}"`;
+  if (failure) return ['', `DNS could not be checked: ${failure}. Make sure that it has:`, record];
+  if (dids.length === 0) return ['', 'Add this DNS record, so that others can find the lexicons:', record];
+  return ['', `DNS names ${dids.join(' and ')}. If the domain is yours, make this its only record:`, record];
 }
 
 /** Sorts the user's own lexicons from copies of other people's. Those that were named count as the user's. */

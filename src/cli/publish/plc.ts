@@ -3,8 +3,8 @@ import { isDeepStrictEqual } from 'node:util';
 
 import { readSmallJson } from '../../identity/index.ts';
 import { isObject } from '../../lexicon/internal.ts';
+import { LABELER_SERVICE_TYPE } from '../bluesky.ts';
 import { CommandError } from '../command.ts';
-import { LABELER_SERVICE_TYPE } from '../did-entries.ts';
 import { askText, isInteractive } from '../prompts.ts';
 import type { Account } from './account.ts';
 import type { LabelerIdentity } from './labeler-identity.ts';

@@ -1,5 +1,9 @@
+import { isDeepStrictEqual } from 'node:util';
+
+// Shows a change on the terminal, and asks whether to make it.
 import { log } from '@clack/prompts';
 
+import { isObject } from '../../lexicon/internal.ts';
 import { CommandError, printable } from '../command.ts';
 import { askYesOrNo } from '../prompts.ts';
 
@@ -16,6 +20,22 @@ export function print(...lines: string[]): void {
 /** Says, between two prompts, why the server refused an answer. */
 export function printRetry(reason: string): void {
   log.warn(printable(`${reason}. Try again.`));
+}
+
+/** A `-` line for each value that goes and a `+` line for each that comes, with its path. */
+export function differences(before: unknown, after: unknown, path: string[] = []): string[] {
+  if (isDeepStrictEqual(before, after)) return [];
+  const [old, next] = [before ?? {}, after ?? {}];
+  if (isObject(old) && isObject(next)) {
+    const [from, to] = [new Map(Object.entries(old)), new Map(Object.entries(next))];
+    const keys = [...new Set([...to.keys(), ...from.keys()])];
+    if (keys.length > 0) {
+      return keys.flatMap((key) => differences(from.get(key), to.get(key), [...path, key]));
+    }
+  }
+  const line = (sign: string, value: unknown) =>
+    value === undefined ? [] : [`  ${sign} ${path.join('.')}: ${JSON.stringify(value)}`];
+  return [...line('-', before), ...line('+', after)];
 }
 
 /** Whether to make the change that was shown. Throws if the user says no, or cannot be asked. */
