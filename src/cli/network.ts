@@ -28,7 +28,7 @@ export interface Network {
 }
 
 /** Longer than a server would wait, since a person is watching and wants the real cause. */
-const LOOKUP_SECONDS = 10;
+export const LOOKUP_SECONDS = 10;
 
 export function networkOf(flags: {
   plc?: string | undefined;

@@ -320,10 +320,11 @@ describe('lexicons', () => {
     const files = {
       'lexicons/a.json': lexicon('a', { main: string }),
       'hurry.cjs':
-        'const { timeout } = AbortSignal; AbortSignal.timeout = (ms) => timeout(ms === 10_000 ? 50 : ms);',
+        'const wait = setTimeout; setTimeout = (run, ms, ...args) => wait(run, ms === 10_000 ? 50 : ms, ...args);',
     };
-    const { publish } = await setUp({ files });
-    const variables = { DOH_URL: silent.url, NODE_OPTIONS: '--require ./hurry.cjs' };
+    const { publish, url } = await setUp({ files });
+    // With the PDS given, no DID is resolved, so only the DNS lookup is hurried.
+    const variables = { ATPROTO_PDS: url, DOH_URL: silent.url, NODE_OPTIONS: '--require ./hurry.cjs' };
     expect((await publish(['lexicons', '--local'], variables)).stderr).toContain('no answer in 10 s');
   });
 

@@ -1,11 +1,11 @@
 import { network as runtime } from '#network';
 
-import { chunksOf, collect, withTimeout } from '../../base/index.ts';
 import { checkAddresses, checkUrl, toNodeLookup, withUserAgent } from '../../identity/index.ts';
 import type { Handshake } from '../../ingest/internal.ts';
 import type { Network } from '../network.ts';
+import { request, type WholeResponse, withinSeconds } from '../request.ts';
 import { isLoopback, isSameServer } from '../urls.ts';
-import { connectionProblem, TimedOut, type WholeResponse } from './diagnose.ts';
+import { connectionProblem } from './diagnose.ts';
 import { Problem } from './report.ts';
 
 export const REQUEST_SECONDS = 10;
@@ -18,13 +18,10 @@ interface GetOptions {
   follow?: boolean;
 }
 
-function parseJson(text: string): WholeResponse['json'] {
-  try {
-    const value: unknown = JSON.parse(text);
-    return typeof value === 'object' && value !== null ? (value as WholeResponse['json']) : undefined;
-  } catch {
-    return undefined;
-  }
+export interface TimedResponse extends WholeResponse {
+  /** After any redirects. */
+  url: URL;
+  ms: number;
 }
 
 /** Sends GET requests, each bounded in time and size, and under the address rules. */
@@ -45,35 +42,29 @@ export class Client {
   async get(
     first: URL,
     { headers = {}, seconds = REQUEST_SECONDS, follow }: GetOptions = {},
-  ): Promise<WholeResponse> {
-    const controller = new AbortController();
+  ): Promise<TimedResponse> {
     const started = performance.now();
     let url = first;
-    const read = async (): Promise<WholeResponse> => {
+    const read = async (signal: AbortSignal): Promise<TimedResponse> => {
       for (let hops = 0; ; hops++) {
         const typed = this.#onTypedOrigin(url);
         const send = typed ? withUserAgent(undefined) : this.network.dids.fetch;
-        const response = await send(typed ?? url, { headers, signal: controller.signal, redirect: 'manual' });
-        const bytes = await collect(chunksOf(response.body), MAX_BODY_BYTES);
-        if (!bytes) throw new Problem(`The response for ${url.pathname} is over 2 MiB.`, 'Send less.');
+        const response = await request(send, typed ?? url, { headers, maxBytes: MAX_BODY_BYTES, signal });
+        if (response.isTooLarge) {
+          throw new Problem(`The response for ${url.pathname} is over 2 MiB.`, 'Send less.');
+        }
 
         const { status } = response;
         const location = status >= 300 && status < 400 && response.headers.get('location');
         const next = follow && hops < MAX_REDIRECTS && location && URL.parse(location, url.href);
-        if (!next) {
-          const text = new TextDecoder().decode(bytes);
-          const ms = Math.round(performance.now() - started);
-          return { url, status, headers: response.headers, text, json: parseJson(text), ms };
-        }
+        if (!next) return { ...response, url, ms: Math.round(performance.now() - started) };
         url = next;
       }
     };
     try {
-      return await this.#within(seconds, url, read);
+      return await withinSeconds(seconds, read, this.deadline);
     } catch (error) {
       throw this.problemOf(error, url);
-    } finally {
-      controller.abort();
     }
   }
 
@@ -84,7 +75,11 @@ export class Client {
     if (typed || this.network.isLocal) return address;
     try {
       checkUrl(url);
-      const addresses = await this.#within(REQUEST_SECONDS, url, () => runtime.lookup!(url.hostname));
+      const addresses = await withinSeconds(
+        REQUEST_SECONDS,
+        () => runtime.lookup!(url.hostname),
+        this.deadline,
+      );
       checkAddresses(url.hostname, addresses);
       return { ...address, lookup: toNodeLookup(async () => addresses) };
     } catch (error) {
@@ -96,11 +91,6 @@ export class Client {
   problemOf(error: unknown, url: URL): Problem {
     this.deadline.throwIfAborted();
     return error instanceof Problem ? error : connectionProblem(error, url);
-  }
-
-  #within<T>(seconds: number, url: URL, task: () => Promise<T>): Promise<T> {
-    this.deadline.throwIfAborted();
-    return withTimeout(task(), seconds * 1000, () => new TimedOut(url, seconds), this.deadline);
   }
 
   /** Another name for the typed server is sent to the typed origin, so that nothing else escapes the rules. */

@@ -4,6 +4,7 @@ import type { BaseSchema } from '@atcute/lexicons/validations';
 import { AddressRefusedError, causesOf } from '../../identity/index.ts';
 import { messageOf } from '../../ingest/internal.ts';
 import { validate } from '../../schema/index.ts';
+import { TimeoutError, type WholeResponse, xrpcErrorOf } from '../request.ts';
 import { Problem, quote, shorten } from './report.ts';
 
 export class TimedOut extends Problem {
@@ -38,6 +39,7 @@ const CONNECTION_FAULTS: [code: RegExp, fault: string, fix: string][] = [
 ];
 
 export function connectionProblem(error: unknown, url: URL): Problem {
+  if (error instanceof TimeoutError) return new TimedOut(url, error.seconds);
   const causes = causesOf(error);
   for (const cause of causes) {
     if (cause instanceof AddressRefusedError) {
@@ -55,20 +57,8 @@ export function connectionProblem(error: unknown, url: URL): Problem {
   );
 }
 
-/** A response whose body has been read. */
-export interface WholeResponse {
-  /** After any redirects. */
-  url: URL;
-  status: number;
-  headers: Headers;
-  text: string;
-  /** Only if the body is a JSON object or array. */
-  json: Record<string, unknown> | undefined;
-  ms: number;
-}
-
-export function isXrpcError({ json }: WholeResponse): boolean {
-  return typeof json?.error === 'string';
+export function isXrpcError(response: WholeResponse): boolean {
+  return xrpcErrorOf(response).error !== undefined;
 }
 
 function fixFor({ status, headers }: WholeResponse): string {
@@ -88,7 +78,8 @@ function fixFor({ status, headers }: WholeResponse): string {
 
 /** `what` names the request, and begins the sentence. */
 export function statusProblem(what: string, answer: WholeResponse, fix: string = fixFor(answer)): Problem {
-  const said = [answer.json?.error, answer.json?.message].filter((part) => typeof part === 'string');
+  const { error, message } = xrpcErrorOf(answer);
+  const said = [error, message].filter((part) => part !== undefined);
   return new Problem(
     `${what} answered ${answer.status}${said.length > 0 ? ` ${quote(said.join(': '))}` : ''}.`,
     fix,
@@ -97,7 +88,7 @@ export function statusProblem(what: string, answer: WholeResponse, fix: string =
 
 /** The JSON of a successful response. */
 export function bodyOf(what: string, answer: WholeResponse): Record<string, unknown> {
-  if (answer.status < 200 || answer.status >= 300) throw statusProblem(what, answer);
+  if (!answer.ok) throw statusProblem(what, answer);
   if (answer.json) return answer.json;
   throw new Problem(
     `${what} did not answer with a JSON object, but ${quote(shorten(answer.text.replace(/\s+/g, ' '), 40))}.`,

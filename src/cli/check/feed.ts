@@ -2,7 +2,7 @@ import { isTid } from '@atcute/lexicons/syntax';
 
 import { describeFeedGenerator } from '../../feed/internal.ts';
 import { plural } from '../command.ts';
-import { xrpcUrl } from '../urls.ts';
+import { xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
 import { bodyOf, conform } from './diagnose.ts';
 import { asProblem, Problem, quote, type Section } from './report.ts';

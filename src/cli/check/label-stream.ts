@@ -5,9 +5,9 @@ import { dial } from '#dial';
 import { decodeFrame, type Frame, messageOf, ServerError } from '../../ingest/internal.ts';
 import type { Label } from '../../labeler/index.ts';
 import { LABELS, type LabelsMessage, subscribeLabels } from '../../labeler/internal.ts';
-import { xrpcUrl } from '../urls.ts';
+import { TimeoutError, withinSeconds, xrpcUrl } from '../request.ts';
 import { type Client, REQUEST_SECONDS } from './client.ts';
-import { conform, TimedOut } from './diagnose.ts';
+import { conform } from './diagnose.ts';
 import { Problem, quote, shorten } from './report.ts';
 
 export interface Reading {
@@ -72,55 +72,53 @@ function refusal({ status = 0 }: ServerError): Problem {
 export async function readStream(client: Client, origin: string, options: ReadOptions): Promise<Reading> {
   const url = xrpcUrl(origin, subscribeLabels.nsid, { cursor: options.cursor });
   const address = await client.socketAddress(url);
-  client.deadline.throwIfAborted();
 
   const messages: Reading['messages'] = [];
   let [isOpen, hasEnded, bytes, labels] = [false, false, 0, 0];
-  const ending = await new Promise<Reading['ending']>((resolve) => {
-    let quiet: ReturnType<typeof setTimeout> | undefined;
-    const limit = setTimeout(
-      () => end(isOpen ? 'enough' : new TimedOut(url, REQUEST_SECONDS)),
-      REQUEST_SECONDS * 1000,
-    );
-    const stop = () => end('enough');
-    function end(why: Reading['ending']): void {
-      if (hasEnded) return;
-      hasEnded = true;
-      clearTimeout(limit);
-      clearTimeout(quiet);
-      client.deadline.removeEventListener('abort', stop);
-      wire.close();
-      resolve(why);
-    }
-    function waitForMore(): void {
-      clearTimeout(quiet);
-      quiet = setTimeout(end, messages.length > 0 ? QUIET_MS : options.waitMs, 'quiet');
-    }
-    function onFrame(frame: Frame): void {
-      if (hasEnded) return;
-      try {
-        const message = readFrame(frame);
-        if (message) messages.push({ seq: message.seq, labels: message.labels.slice(0, options.maxLabels) });
-        labels += message ? message.labels.length || 1 : 0;
-        bytes += frame.length;
-        if (labels >= options.maxLabels || bytes >= MAX_BYTES) end('enough');
-        else waitForMore();
-      } catch (error) {
-        end(error as Error);
+  const read = (signal: AbortSignal) =>
+    new Promise<Reading['ending']>((resolve) => {
+      let quiet: ReturnType<typeof setTimeout> | undefined;
+      function end(why: Reading['ending']): void {
+        if (hasEnded) return;
+        hasEnded = true;
+        clearTimeout(quiet);
+        socket.close();
+        resolve(why);
       }
-    }
-    function onOpen(): void {
-      isOpen = true;
-      if (!hasEnded) waitForMore();
-    }
-    const wire = dial(
-      { ...address, protocols: [], headers: { 'user-agent': 'xrpc-router' }, messageBytes: MAX_BYTES },
-      { onOpen, onFrame, onEnd: (error) => end(error ?? 'closed') },
-    );
-    client.deadline.addEventListener('abort', stop);
-  });
+      function waitForMore(): void {
+        clearTimeout(quiet);
+        quiet = setTimeout(end, messages.length > 0 ? QUIET_MS : options.waitMs, 'quiet');
+      }
+      function onFrame(frame: Frame): void {
+        if (hasEnded) return;
+        try {
+          const message = readFrame(frame);
+          if (message) {
+            messages.push({ seq: message.seq, labels: message.labels.slice(0, options.maxLabels) });
+          }
+          labels += message ? message.labels.length || 1 : 0;
+          bytes += frame.length;
+          if (labels >= options.maxLabels || bytes >= MAX_BYTES) end('enough');
+          else waitForMore();
+        } catch (error) {
+          end(error as Error);
+        }
+      }
+      function onOpen(): void {
+        isOpen = true;
+        if (!hasEnded) waitForMore();
+      }
+      const socket = dial(
+        { ...address, protocols: [], headers: { 'user-agent': 'xrpc-router' }, messageBytes: MAX_BYTES },
+        { onOpen, onFrame, onEnd: (error) => end(error ?? 'closed') },
+      );
+      signal.addEventListener('abort', () => end('enough'));
+    });
 
-  client.deadline.throwIfAborted();
+  const ending = await withinSeconds(REQUEST_SECONDS, read, client.deadline).catch((error: unknown) => {
+    if (!(error instanceof TimeoutError)) throw error;
+    return isOpen ? 'enough' : error;
+  });
   if (ending instanceof Problem) throw ending;
   if (!isOpen) throw ending instanceof ServerError ? refusal(ending) : client.problemOf(ending, url);
   return { messages, ending };

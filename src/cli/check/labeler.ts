@@ -2,7 +2,7 @@
 import { messageOf, ServerError } from '../../ingest/internal.ts';
 import type { Label } from '../../labeler/index.ts';
 import { queryLabels } from '../../labeler/internal.ts';
-import { xrpcUrl } from '../urls.ts';
+import { xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
 import { bodyOf, conform } from './diagnose.ts';
 import { type Reading, readStream } from './label-stream.ts';

@@ -8,9 +8,9 @@ import {
   LABELER_COLLECTION,
   MAX_GRAPHEMES,
 } from '../bluesky.ts';
-import { xrpcUrl } from '../urls.ts';
+import { type WholeResponse, xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
-import { bodyOf, conform, statusProblem, type WholeResponse } from './diagnose.ts';
+import { bodyOf, conform, statusProblem } from './diagnose.ts';
 import { endpointOf, PDS_SERVICE } from './identity.ts';
 import { Unpublished } from './report.ts';
 

@@ -1,12 +1,13 @@
+import { xrpcUrl } from '../request.ts';
 // The checks for any XRPC server.
-import { isLoopback, isSameServer, xrpcUrl } from '../urls.ts';
-import type { Client } from './client.ts';
-import { isXrpcError, statusProblem, type WholeResponse } from './diagnose.ts';
+import { isLoopback, isSameServer } from '../urls.ts';
+import type { Client, TimedResponse } from './client.ts';
+import { isXrpcError, statusProblem } from './diagnose.ts';
 import { quote, type Section } from './report.ts';
 
 const APP_ORIGIN = 'https://app.example.com';
 
-export function callUnknownMethod(client: Client, origin: string): Promise<WholeResponse> {
+export function callUnknownMethod(client: Client, origin: string): Promise<TimedResponse> {
   return client.get(xrpcUrl(origin, 'com.example.noSuchMethod'), {
     headers: { origin: APP_ORIGIN },
     follow: true,

@@ -1,9 +1,9 @@
 // Reads a feed's skeleton page by page, and checks its limits and cursors.
 import { skeleton } from '../../feed/internal.ts';
 import { plural } from '../command.ts';
-import { xrpcUrl } from '../urls.ts';
+import { type WholeResponse, xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
-import { bodyOf, conform, isXrpcError, statusProblem, TimedOut, type WholeResponse } from './diagnose.ts';
+import { bodyOf, conform, isXrpcError, statusProblem, TimedOut } from './diagnose.ts';
 import { Problem, quote, type Section } from './report.ts';
 import { callUnknownMethod } from './service.ts';
 

@@ -2,16 +2,18 @@ import { isDeepStrictEqual, parseArgs } from 'node:util';
 
 import { network } from '#network';
 
-import { suggest, withTimeout } from '../../base/index.ts';
-import { dohLookup, LookupError, withUserAgent } from '../../identity/index.ts';
+import { suggest } from '../../base/index.ts';
+import { dohLookup, withUserAgent } from '../../identity/index.ts';
 import { didsIn, groupOf, SCHEMA_COLLECTION, txtNameOf } from '../../lexicon/internal.ts';
 import { dataModelFault } from '../../schema/index.ts';
 import { CommandError, plural, UsageError } from '../command.ts';
+import { LOOKUP_SECONDS } from '../network.ts';
 import { loadConfig } from '../project/config.ts';
 import { importMappings } from '../project/imports.ts';
 import { type Lexicon, matchesPattern } from '../project/lexicon.ts';
 import { loadLexicons } from '../project/load-lexicons.ts';
 import { Problems } from '../project/problems.ts';
+import { withinSeconds } from '../request.ts';
 import { type Account, ACCOUNT_FLAGS, findAccount, readSlot, type Slot } from './account.ts';
 import { breakingChanges } from './breaking-changes.ts';
 import { type Fields, whyUnreachable } from './pds.ts';
@@ -65,21 +67,14 @@ interface Authority {
   readonly failure?: string;
 }
 
-const LOOKUP_MS = 10_000;
-
 async function findAuthority(group: string, { network: { dohUrl } }: Account): Promise<Authority> {
   const name = txtNameOf(group);
   const lookup = dohUrl ? dohLookup(dohUrl, withUserAgent(undefined)) : network.lookupTxt!;
-  const timedOut = () => new LookupError(`there was no answer in ${LOOKUP_MS / 1000} s`);
   try {
-    const records = await withTimeout(
-      lookup(name, { signal: AbortSignal.timeout(LOOKUP_MS) }),
-      LOOKUP_MS,
-      timedOut,
-    );
+    const records = await withinSeconds(LOOKUP_SECONDS, (signal) => lookup(name, { signal }));
     return { name, dids: didsIn(records) };
   } catch (error) {
-    return { name, dids: [], failure: whyUnreachable(error, LOOKUP_MS) };
+    return { name, dids: [], failure: whyUnreachable(error) };
   }
 }
 

@@ -1,8 +1,9 @@
-import { AddressRefusedError, causesOf, explainLookup, readSmallJson } from '../../identity/index.ts';
+import { AddressRefusedError, causesOf, explainLookup } from '../../identity/index.ts';
 import { isObject } from '../../lexicon/internal.ts';
 import { CommandError } from '../command.ts';
 import type { Network } from '../network.ts';
-import { isLoopback, parseHostOrUrl, xrpcUrl } from '../urls.ts';
+import { request, TimeoutError, withinSeconds, xrpcErrorOf, xrpcUrl } from '../request.ts';
+import { isLoopback, parseHostOrUrl } from '../urls.ts';
 
 export type Fields = Record<string, unknown>;
 
@@ -13,7 +14,7 @@ interface CallOptions {
   token?: string;
 }
 
-export const TIMEOUT_MS = 30_000;
+export const REQUEST_SECONDS = 30;
 const MAX_RESPONSE_BYTES = 4 * 1024 * 1024;
 const MAX_MESSAGE_LENGTH = 300;
 
@@ -38,13 +39,10 @@ function nextStep(status: number, error: string): string {
   return "Check that the account is active, and that this server is the account's PDS";
 }
 
-/** Says why a request got no response. `timeoutMs` is how long it was given. */
-export function whyUnreachable(error: unknown, timeoutMs: number = TIMEOUT_MS): string {
-  const causes = causesOf(error);
-  if (causes.some(({ name }) => name === 'TimeoutError')) {
-    return `there was no answer in ${timeoutMs / 1000} s`;
-  }
-  const isRefused = causes.some((cause) => cause instanceof AddressRefusedError);
+/** Says why a request got no response. */
+export function whyUnreachable(error: unknown): string {
+  if (error instanceof TimeoutError) return error.message;
+  const isRefused = causesOf(error).some((cause) => cause instanceof AddressRefusedError);
   return explainLookup(error) + (isRefused ? ' (--local allows it)' : '');
 }
 
@@ -75,32 +73,24 @@ export class Pds {
   }
 
   async call(nsid: string, { params, input, token }: CallOptions = {}): Promise<Fields> {
-    const isBlob = input instanceof Blob;
-    const response = await this.#fetch(xrpcUrl(this.origin, nsid, params), {
-      method: input === undefined ? 'GET' : 'POST',
-      headers: {
-        ...(input && { 'content-type': isBlob ? input.type : 'application/json' }),
-        ...(token && { authorization: `Bearer ${token}` }),
-      },
-      body: isBlob ? input : input ? JSON.stringify(input) : null,
-      signal: AbortSignal.timeout(TIMEOUT_MS),
-    }).catch((error: unknown) => {
+    const url = xrpcUrl(this.origin, nsid, params);
+    const headers: Record<string, string> = token ? { authorization: `Bearer ${token}` } : {};
+    const response = await withinSeconds(REQUEST_SECONDS, (signal) =>
+      request(this.#fetch, url, { input, headers, maxBytes: MAX_RESPONSE_BYTES, signal }),
+    ).catch((error: unknown) => {
       throw new CommandError(
         `cannot call ${this.origin}: ${whyUnreachable(error)}. Check the address, and try again`,
       );
     });
 
-    // Wrapped, since the body of an error is wanted too.
-    const body = await readSmallJson(new Response(response.body), MAX_RESPONSE_BYTES).catch(() => undefined);
-    const fields = isObject(body) ? body : {};
-    const call = `${nsid} at ${this.origin}`;
     if (!response.ok) {
-      const error = typeof fields.error === 'string' ? fields.error : '';
-      const message = typeof fields.message === 'string' ? fields.message : error;
-      throw new PdsError(call, response.status, error, this.#quote(message));
+      const { error = '', message = error } = xrpcErrorOf(response);
+      throw new PdsError(`${nsid} at ${this.origin}`, response.status, error, this.#quote(message));
     }
-    if (input === undefined && !isObject(body)) throw this.unexpected(nsid);
-    return fields;
+    if (isObject(response.json)) return response.json;
+    // A procedure may have no output, but a query must.
+    if (input === undefined) throw this.unexpected(nsid);
+    return {};
   }
 
   unexpected(nsid: string): CommandError {

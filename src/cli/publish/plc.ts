@@ -6,9 +6,10 @@ import { isObject } from '../../lexicon/internal.ts';
 import { LABELER_SERVICE_TYPE } from '../bluesky.ts';
 import { CommandError } from '../command.ts';
 import { askText, isInteractive } from '../prompts.ts';
+import { withinSeconds } from '../request.ts';
 import type { Account } from './account.ts';
 import type { LabelerIdentity } from './labeler-identity.ts';
-import { type Fields, PdsError, TIMEOUT_MS, whyUnreachable } from './pds.ts';
+import { type Fields, PdsError, REQUEST_SECONDS, whyUnreachable } from './pds.ts';
 import type { Session } from './session.ts';
 import { MAX_ATTEMPTS, printRetry } from './terminal.ts';
 
@@ -25,12 +26,10 @@ const MAX_DATA_BYTES = 64 * 1024;
 export async function readPlcData({ did, network: { plcUrl } }: Account): Promise<PlcData> {
   const failed = (why: string) =>
     new CommandError(`cannot read ${did} from ${plcUrl}: ${why}. Check --plc, and try again`);
-  const data = await fetch(new URL(`/${did}/data`, plcUrl), {
-    signal: AbortSignal.timeout(TIMEOUT_MS),
-    redirect: 'manual',
-  })
-    .then((response) => readSmallJson(response, MAX_DATA_BYTES))
-    .catch((error: unknown) => Promise.reject(failed(whyUnreachable(error))));
+  const data = await withinSeconds(REQUEST_SECONDS, async (signal) => {
+    const response = await fetch(new URL(`/${did}/data`, plcUrl), { signal, redirect: 'manual' });
+    return readSmallJson(response, MAX_DATA_BYTES);
+  }).catch((error: unknown) => Promise.reject(failed(whyUnreachable(error))));
   const { rotationKeys, alsoKnownAs, verificationMethods, services } = Object(data) as Fields;
   if (!isObject(verificationMethods) || !isObject(services)) throw failed('the answer is not PLC data');
   return { rotationKeys, alsoKnownAs, verificationMethods, services };
