@@ -7,7 +7,7 @@ import { MAX_KEY_LENGTH } from '../identity/index.ts';
 export const FEED_COLLECTION = 'app.bsky.feed.generator';
 export const LABELER_COLLECTION = 'app.bsky.labeler.service';
 
-/** The longest text of each field of those records, in graphemes. */
+/** The longest text of each field of a feed or labeler record, in graphemes. */
 export const MAX_GRAPHEMES = {
   feedName: 24,
   feedDescription: 300,
@@ -15,7 +15,7 @@ export const MAX_GRAPHEMES = {
   labelDescription: 10_000,
 } as const;
 
-/** Each of those fields may have this many bytes for each of its graphemes. */
+/** A field's limit in bytes is this many times its limit in graphemes. */
 export const BYTES_PER_GRAPHEME = 10;
 
 /** Says which limit of Bluesky's lexicons the text exceeds, if any. */
@@ -30,7 +30,7 @@ export function lengthFault(text: string, maxGraphemes: number): string | undefi
 
 const GLOBAL_VALUES = new Set(['porn', 'sexual', 'nudity', 'graphic-media', 'gore']);
 
-/** Whether the app has its own definition of a label value. */
+/** Whether Bluesky's app has its own definition of a label value. */
 export function isGlobalValue(value: string): boolean {
   return value.startsWith('!') || GLOBAL_VALUES.has(value);
 }

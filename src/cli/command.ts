@@ -7,7 +7,7 @@ export interface Command {
 
 export const EXIT = { success: 0, failure: 1, usage: 2 } as const;
 
-/** A failure that the user can mend. It is shown with no stack. */
+/** A failure that the user can fix. Its message is shown without a stack trace. */
 export class CommandError extends Error {}
 
 /** A wrong command line. */

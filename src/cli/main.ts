@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 
 import { type Command, CommandError, EXIT, printable, UsageError } from './command.ts';
 
-/** A command is loaded only when it is run, so that it costs the others nothing. */
+/** A command is loaded only when it is run, so that it does not slow the start of the others. */
 const COMMANDS: Record<string, { summary: string; load(): Promise<Command> }> = {
   create: { summary: 'Start a service, a feed or a labeler', load: () => import('./create/index.ts') },
   generate: {

@@ -22,7 +22,7 @@ export interface Network {
   readonly plcUrl: string;
   readonly dohUrl: string | undefined;
   readonly isLocal: boolean;
-  /** Its `fetch` is the one for addresses that documents and records name. */
+  /** Use `dids.fetch` for any URL from a document or a record: it refuses private addresses, unless --local is set. */
   readonly dids: DidResolver;
   readonly handles: HandleResolver;
 }

@@ -2,14 +2,14 @@ import * as clack from '@clack/prompts';
 
 import { CommandError, UsageError } from './command.ts';
 
-/** Only then may a command ask. Elsewhere it takes flags and the environment, and never waits for input. */
+/** Whether a command may prompt. If not, it takes flags and the environment, and never waits for input. */
 export function isInteractive(): boolean {
   return Boolean(process.stdin.isTTY && process.stdout.isTTY) && !process.env.CI;
 }
 
 interface Question {
   message: string;
-  /** What to say where there is no terminal to ask on: how else to give the answer. */
+  /** The error when there is no terminal. Says how else to give the answer. */
   otherwise: string;
 }
 
@@ -37,7 +37,7 @@ export function askSecret(question: Question): Promise<string> {
   return answerTo(question, () => clack.password({ message: question.message, validate }));
 }
 
-/** `choices` gives a hint for each. */
+/** `choices` maps each choice to its hint. */
 export function askChoice<TChoice extends string>(
   question: Question & { choices: Partial<Record<TChoice, string>> },
 ): Promise<TChoice> {

@@ -15,7 +15,7 @@ export function isLoopback({ hostname }: URL): boolean {
   return /^(?:localhost|127(?:\.\d+){3}|\[::1\])$/.test(hostname);
 }
 
-/** Two names of this machine with one port count as the same. */
+/** Loopback names, such as localhost and 127.0.0.1, count as one host. */
 export function isSameServer(a: URL, b: URL): boolean {
   if (isLoopback(a) && isLoopback(b)) return a.protocol === b.protocol && a.port === b.port;
   return a.origin === b.origin;

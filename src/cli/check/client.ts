@@ -15,6 +15,7 @@ const MAX_REDIRECTS = 3;
 interface GetOptions {
   headers?: Record<string, string>;
   seconds?: number;
+  /** Whether to follow redirects. */
   follow?: boolean;
 }
 
@@ -24,21 +25,24 @@ export interface TimedResponse extends WholeResponse {
   ms: number;
 }
 
-/** Sends GET requests, each bounded in time and size, and under the address rules. */
+/**
+ * Sends GET requests, each bounded in time and size. The address rules allow only https on public hosts, unless
+ * --local is set.
+ */
 export class Client {
   readonly network: Network;
-  /** Ends the whole run. */
+  /** Aborts when the time for the whole run is up. */
   readonly deadline: AbortSignal;
-  /** The URL on the command line, if it is of this machine. The address rules do not apply to it. */
-  readonly #typed: URL | undefined;
+  /** The URL on the command line, if it is a loopback URL. That one server is exempt from the address rules. */
+  readonly #givenUrl: URL | undefined;
 
-  constructor(network: Network, deadline: AbortSignal, typed: URL | undefined) {
+  constructor(network: Network, deadline: AbortSignal, givenUrl: URL | undefined) {
     this.network = network;
     this.deadline = deadline;
-    this.#typed = typed && isLoopback(typed) ? typed : undefined;
+    this.#givenUrl = givenUrl && isLoopback(givenUrl) ? givenUrl : undefined;
   }
 
-  /** Throws a `Problem` if there is no whole response. */
+  /** Gives the response, whatever its status. Throws a `Problem` if no complete response arrives. */
   async get(
     first: URL,
     { headers = {}, seconds = REQUEST_SECONDS, follow }: GetOptions = {},
@@ -47,9 +51,9 @@ export class Client {
     let url = first;
     const read = async (signal: AbortSignal): Promise<TimedResponse> => {
       for (let hops = 0; ; hops++) {
-        const typed = this.#onTypedOrigin(url);
-        const send = typed ? withUserAgent(undefined) : this.network.dids.fetch;
-        const response = await request(send, typed ?? url, { headers, maxBytes: MAX_BODY_BYTES, signal });
+        const exempt = this.#onGivenOrigin(url);
+        const send = exempt ? withUserAgent(undefined) : this.network.dids.fetch;
+        const response = await request(send, exempt ?? url, { headers, maxBytes: MAX_BODY_BYTES, signal });
         if (response.isTooLarge) {
           throw new Problem(`The response for ${url.pathname} is over 2 MiB.`, 'Send less.');
         }
@@ -68,11 +72,11 @@ export class Client {
     }
   }
 
-  /** Where to open a WebSocket for an http URL, under the same rules. */
+  /** Where to open a WebSocket for an http URL, under the same address rules as `get`. */
   async socketAddress(url: URL): Promise<Pick<Handshake, 'url' | 'lookup'>> {
-    const typed = this.#onTypedOrigin(url);
-    const address = { url: new URL((typed ?? url).href.replace(/^http/, 'ws')) };
-    if (typed || this.network.isLocal) return address;
+    const exempt = this.#onGivenOrigin(url);
+    const address = { url: new URL((exempt ?? url).href.replace(/^http/, 'ws')) };
+    if (exempt || this.network.isLocal) return address;
     try {
       checkUrl(url);
       const addresses = await withinSeconds(
@@ -87,15 +91,15 @@ export class Client {
     }
   }
 
-  /** Throws instead once the run's time is up, since that is no fault of the service's. */
+  /** Explains a failed connection. Throws instead once the run's time is up, since the service is then not at fault. */
   problemOf(error: unknown, url: URL): Problem {
     this.deadline.throwIfAborted();
     return error instanceof Problem ? error : connectionProblem(error, url);
   }
 
-  /** Another name for the typed server is sent to the typed origin, so that nothing else escapes the rules. */
-  #onTypedOrigin(url: URL): URL | undefined {
-    if (!this.#typed || !isSameServer(url, this.#typed)) return undefined;
-    return new URL(this.#typed.origin + url.pathname + url.search);
+  /** If `url` names the exempt server, gives it with the origin that the user gave, so that no other host is exempt. */
+  #onGivenOrigin(url: URL): URL | undefined {
+    if (!this.#givenUrl || !isSameServer(url, this.#givenUrl)) return undefined;
+    return new URL(this.#givenUrl.origin + url.pathname + url.search);
   }
 }

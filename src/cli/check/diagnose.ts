@@ -77,26 +77,30 @@ function fixFor({ status, headers }: WholeResponse): string {
 }
 
 /** `what` names the request, and begins the sentence. */
-export function statusProblem(what: string, answer: WholeResponse, fix: string = fixFor(answer)): Problem {
-  const { error, message } = xrpcErrorOf(answer);
-  const said = [error, message].filter((part) => part !== undefined);
+export function statusProblem(
+  what: string,
+  response: WholeResponse,
+  fix: string = fixFor(response),
+): Problem {
+  const { error, message } = xrpcErrorOf(response);
+  const details = [error, message].filter((part) => part !== undefined);
   return new Problem(
-    `${what} answered ${answer.status}${said.length > 0 ? ` ${quote(said.join(': '))}` : ''}.`,
+    `${what} answered ${response.status}${details.length > 0 ? ` ${quote(details.join(': '))}` : ''}.`,
     fix,
   );
 }
 
 /** The JSON of a successful response. */
-export function bodyOf(what: string, answer: WholeResponse): Record<string, unknown> {
-  if (!answer.ok) throw statusProblem(what, answer);
-  if (answer.json) return answer.json;
+export function bodyOf(what: string, response: WholeResponse): Record<string, unknown> {
+  if (!response.ok) throw statusProblem(what, response);
+  if (response.json) return response.json;
   throw new Problem(
-    `${what} did not answer with a JSON object, but ${quote(shorten(answer.text.replace(/\s+/g, ' '), 40))}.`,
+    `${what} did not answer with a JSON object, but ${quote(shorten(response.text.replace(/\s+/g, ' '), 40))}.`,
     'Send this path to the service, and not to a web site or a warning page.',
   );
 }
 
 /** Gives the value if it fits the schema, and throws a `Problem` if not. */
-export function conform<T>(schema: BaseSchema, value: unknown, what: string, fix: string): T {
+export function validated<T>(schema: BaseSchema, value: unknown, what: string, fix: string): T {
   return validate(schema, value, (fault) => new Problem(`${what} breaks its lexicon: ${fault}.`, fix)) as T;
 }

@@ -4,11 +4,11 @@ import { readDocument } from '../../identity/index.ts';
 import { entryOf, FEED_COLLECTION, LABELER_COLLECTION } from '../bluesky.ts';
 import { isLoopback } from '../urls.ts';
 import type { Client } from './client.ts';
-import { Examiner } from './examiner.ts';
 import { didOf, endpointOf, FEED_SERVICE, isResolvable, LABELER_SERVICE, PDS_SERVICE } from './identity.ts';
-import { firstLabels, sampleLabels } from './labeler.ts';
+import { firstLabels, sampleLabels } from './label-server.ts';
 import { listRecords } from './records.ts';
 import { asProblem, Problem, quote, type Report, type Section, Unpublished } from './report.ts';
+import { CheckRunner } from './run-checks.ts';
 import { checkEndpoint } from './service.ts';
 import type { Target } from './target.ts';
 
@@ -27,35 +27,35 @@ function firstFeeds<T>(section: Section, feeds: T[]): T[] {
 const offersFeeds = (document: DidDocument | undefined) =>
   document?.service?.some(({ id, type }) => id.endsWith(`#${FEED_SERVICE.id}`) || type === FEED_SERVICE.type);
 
-/** Finds what a target offers, and has each part examined. */
+/** Finds the feeds, labeler and other services that a target offers, and has `CheckRunner` check each. */
 export class Discovery {
   readonly #client: Client;
   readonly #report: Report;
-  readonly #examiner: Examiner;
+  readonly #runner: CheckRunner;
 
   constructor(client: Client, report: Report) {
     this.#client = client;
     this.#report = report;
-    this.#examiner = new Examiner(client, report);
+    this.#runner = new CheckRunner(client, report);
   }
 
   async run(target: Target): Promise<void> {
-    if (target.kind === 'url') return this.#server(target.url);
+    if (target.kind === 'url') return this.#discoverServer(target.url);
 
     const section = this.#report.section('account', target.actor);
     const did = await section.attempt('account.handle', () => didOf(this.#client, target.actor));
     if (!did) return;
     if (did !== target.actor) section.pass('account.handle', `It is ${did}.`);
-    const document = await section.attempt('did.document', () => this.#examiner.resolve(did));
+    const document = await section.attempt('did.document', () => this.#runner.resolve(did));
     if (!document) return;
     section.pass('did.document', 'The DID document resolves.');
 
-    if (target.kind === 'feed') await this.#examiner.feed(`at://${did}/${FEED_COLLECTION}/${target.rkey}`);
-    else if (target.kind === 'labeler') await this.#examiner.labeler(did);
-    else await section.attempt('account.records', () => this.#account(section, document));
+    if (target.kind === 'feed') await this.#runner.checkFeed(`at://${did}/${FEED_COLLECTION}/${target.rkey}`);
+    else if (target.kind === 'labeler') await this.#runner.checkLabeler(did);
+    else await section.attempt('account.records', () => this.#discoverAccount(section, document));
   }
 
-  async #account(section: Section, document: DidDocument): Promise<void> {
+  async #discoverAccount(section: Section, document: DidDocument): Promise<void> {
     const hasPds = entryOf(document.service, PDS_SERVICE.id) !== undefined;
     const list = async (collection: string) =>
       hasPds ? listRecords(this.#client, document, collection) : [];
@@ -64,16 +64,18 @@ export class Discovery {
       entryOf(document.service, LABELER_SERVICE.id) || (await list(LABELER_COLLECTION)).length > 0;
 
     for (const rkey of firstFeeds(section, feeds)) {
-      await this.#examiner.feed(`at://${document.id}/${FEED_COLLECTION}/${rkey}`);
+      await this.#runner.checkFeed(`at://${document.id}/${FEED_COLLECTION}/${rkey}`);
     }
-    if (isLabeler) await this.#examiner.labeler(document.id);
+    if (isLabeler) await this.#runner.checkLabeler(document.id);
 
     const isGenerator = feeds.length === 0 && offersFeeds(document);
     if (isGenerator) {
       const endpoint = await section.attempt('did.endpoint', () => endpointOf(document, FEED_SERVICE));
-      if (endpoint && (await this.#examiner.server(endpoint))) await this.#feedsOf(endpoint, document.id);
+      if (endpoint && (await this.#runner.checkServer(endpoint))) {
+        await this.#checkFeedsAt(endpoint, document.id);
+      }
     }
-    const others = await this.#otherServices(section, document);
+    const others = await this.#checkOtherServices(section, document);
     if (feeds.length > 0 || isLabeler || isGenerator || others > 0) return;
     throw new Unpublished(
       'It has published no feed, labeler or other service.',
@@ -81,26 +83,28 @@ export class Discovery {
     );
   }
 
-  async #server(url: URL): Promise<void> {
-    if (!(await this.#examiner.server(url))) return;
+  async #discoverServer(url: URL): Promise<void> {
+    if (!(await this.#runner.checkServer(url))) return;
     const section = this.#report.section('service', url.origin);
     const document = await section.attempt('did.document', () => this.#ownDocument(url));
     if (document) section.pass('did.document', `It serves the document of ${document.id}.`);
 
-    const isDescribed = !((await this.#examiner.describe(url)) instanceof Problem);
+    const isDescribed = !((await this.#runner.describe(url)) instanceof Problem);
     const isGenerator = isDescribed || offersFeeds(document);
-    if (isGenerator) await this.#feedsOf(url, offersFeeds(document) ? document!.id : undefined);
+    if (isGenerator) await this.#checkFeedsAt(url, offersFeeds(document) ? document!.id : undefined);
 
     let labels = await sampleLabels(this.#client, url.origin).catch(asProblem);
     if (labels instanceof Problem && !isGenerator) {
       labels = await firstLabels(this.#client, url.origin).catch(asProblem);
     }
-    const named = entryOf(document?.service, LABELER_SERVICE.id) && document!.id;
-    const isLabeler = named || !(labels instanceof Problem);
-    if (isLabeler) await this.#examiner.labeler(named ?? (labels as { src: string }[]).at(-1)?.src, url);
+    const labelerDid = entryOf(document?.service, LABELER_SERVICE.id) && document!.id;
+    const isLabeler = labelerDid || !(labels instanceof Problem);
+    if (isLabeler) {
+      await this.#runner.checkLabeler(labelerDid ?? (labels as { src: string }[]).at(-1)?.src, url);
+    }
 
     if (isGenerator || isLabeler) return;
-    if (document) await this.#otherServices(section, document, url);
+    if (document) await this.#checkOtherServices(section, document, url);
     else {
       const fix =
         "If it should be one, see that the reverse proxy passes /xrpc/ on, or check the account's handle.";
@@ -110,10 +114,10 @@ export class Discovery {
     }
   }
 
-  /** A server that has a did:plc needs no document of its own. */
+  /** The document at /.well-known/did.json, if any. A server that has a did:plc need not serve one. */
   async #ownDocument(url: URL): Promise<DidDocument | undefined> {
-    const answer = await this.#client.get(new URL('/.well-known/did.json', url));
-    const id = answer.status === 200 ? answer.json?.id : undefined;
+    const response = await this.#client.get(new URL('/.well-known/did.json', url));
+    const id = response.status === 200 ? response.json?.id : undefined;
     if (id === undefined) return undefined;
     if (!isResolvable(id)) {
       const did = `did:web:${isLoopback(url) ? `localhost%3A${url.port}` : url.hostname}`;
@@ -122,17 +126,17 @@ export class Discovery {
         `Make it ${did}.`,
       );
     }
-    const document = readDocument(answer.json, id);
-    // A copy on this machine may carry the name under which it will be deployed.
-    if (isLoopback(url) && id.startsWith('did:web:')) this.#examiner.assume(document);
-    return this.#examiner.resolve(id);
+    const document = readDocument(response.json, id);
+    // A loopback server may already use the did:web under which it will be deployed.
+    if (isLoopback(url) && id.startsWith('did:web:')) this.#runner.overrideDocument(document);
+    return this.#runner.resolve(id);
   }
 
-  async #feedsOf(url: URL, did: string | undefined): Promise<void> {
+  async #checkFeedsAt(url: URL, did: string | undefined): Promise<void> {
     const section = this.#report.section('service', url.origin);
-    const description = await this.#examiner.describe(url);
+    const description = await this.#runner.describe(url);
     if (description instanceof Problem || description.feeds.length === 0) {
-      if (did) await this.#examiner.feedEndpoint(section, did, url);
+      if (did) await this.#runner.checkFeedEndpoint(section, did, url);
       const why = description instanceof Problem ? description.message : 'describeFeedGenerator lists none.';
       return section.warn(
         'service.feeds',
@@ -140,14 +144,14 @@ export class Discovery {
         'Check a feed by its link or at:// URI.',
       );
     }
-    await this.#examiner.feedEndpoint(section, description.did, url);
+    await this.#runner.checkFeedEndpoint(section, description.did, url);
     for (const { uri } of firstFeeds(section, description.feeds)) {
-      await this.#examiner.feed(uri, { url, did: description.did });
+      await this.#runner.checkFeed(uri, { url, did: description.did });
     }
   }
 
-  /** Gives how many there are. With `typed`, only that server is called. */
-  async #otherServices(section: Section, document: DidDocument, typed?: URL): Promise<number> {
+  /** Gives the number of services that are no feed, labeler or PDS. With `givenUrl`, their endpoints are not called. */
+  async #checkOtherServices(section: Section, document: DidDocument, givenUrl?: URL): Promise<number> {
     const others = (document.service ?? [])
       .map(({ id, type }) => ({ id: id.split('#')[1] ?? id, type: type as string }))
       .filter(
@@ -158,8 +162,8 @@ export class Discovery {
       const endpoint = await section.attempt('did.endpoint', () => endpointOf(document, { ...service, fix }));
       if (!endpoint) continue;
       // One of several services may well be on another server.
-      checkEndpoint(section, endpoint, others.length === 1 ? typed : undefined);
-      if (!typed) await this.#examiner.server(endpoint);
+      checkEndpoint(section, endpoint, others.length === 1 ? givenUrl : undefined);
+      if (!givenUrl) await this.#runner.checkServer(endpoint);
     }
     return others.length;
   }

@@ -4,7 +4,7 @@ import { describeFeedGenerator } from '../../feed/internal.ts';
 import { plural } from '../command.ts';
 import { xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
-import { bodyOf, conform } from './diagnose.ts';
+import { bodyOf, validated } from './diagnose.ts';
 import { asProblem, Problem, quote, type Section } from './report.ts';
 import {
   checkLimit,
@@ -28,10 +28,10 @@ export async function describeFeeds(client: Client, origin: string): Promise<Des
   const { nsid, output } = describeFeedGenerator;
   const what = 'describeFeedGenerator';
   const body = bodyOf(what, await client.get(xrpcUrl(origin, nsid), { follow: true }));
-  return conform(output.schema, body, what, 'Send { "did": …, "feeds": [{ "uri": "at://…" }] }.');
+  return validated(output.schema, body, what, 'Send { "did": …, "feeds": [{ "uri": "at://…" }] }.');
 }
 
-/** When a post was made, as its key tells, in milliseconds. */
+/** When a post was made, read from its record key, in milliseconds. */
 function timeOf(uri: string): number {
   const rkey = uri.slice(uri.lastIndexOf('/') + 1);
   if (!isTid(rkey)) return Number.NaN;
@@ -101,7 +101,7 @@ export function checkDescription(section: Section, description: Description | Pr
   } else section.warn(id, 'describeFeedGenerator does not list it.', 'Add this URI to its feeds.');
 }
 
-/** A GET changes nothing, and its 501 still tells that the method is missing. */
+/** Calls the procedure with GET, which changes nothing, but still gets a 501 if the method is missing. */
 export async function checkInteractions(client: Client, section: Section, origin: string): Promise<void> {
   const { status } = await client.get(xrpcUrl(origin, 'app.bsky.feed.sendInteractions'));
   if (status !== 501) return;

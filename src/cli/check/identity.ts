@@ -74,7 +74,7 @@ export async function resolveDid(client: Client, did: string): Promise<DidDocume
           );
     });
   }
-  // Fetched here, since the resolver keeps the cause of a failure to itself.
+  // A did:web is fetched directly, since the resolver does not say exactly why a lookup failed.
   const url = webDidToDocumentUrl(did as Did<'web'>);
   const body = bodyOf(url.href, await client.get(url));
   if (body.id === did) return readDocument(body, did);

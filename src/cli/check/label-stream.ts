@@ -7,10 +7,10 @@ import type { Label } from '../../labeler/index.ts';
 import { LABELS, type LabelsMessage, subscribeLabels } from '../../labeler/internal.ts';
 import { TimeoutError, withinSeconds, xrpcUrl } from '../request.ts';
 import { type Client, REQUEST_SECONDS } from './client.ts';
-import { conform } from './diagnose.ts';
+import { validated } from './diagnose.ts';
 import { Problem, quote, shorten } from './report.ts';
 
-export interface Reading {
+export interface StreamResult {
   messages: { seq: number; labels: Label[] }[];
   /** `quiet`: the server had no more. `enough`: a bound was reached. An error is the server's. */
   ending: 'quiet' | 'enough' | 'closed' | Error;
@@ -27,10 +27,10 @@ const QUIET_MS = 700;
 const MAX_BYTES = 4 * 1024 * 1024;
 const FRAME_FIX = 'Send binary frames of two CBOR objects: { op: 1, t: "#labels" }, then { seq, labels }.';
 
-function readFrame(frame: Frame): Reading['messages'][number] | undefined {
+function readFrame(frame: Frame): StreamResult['messages'][number] | undefined {
   let message;
   try {
-    // No subprotocol is offered, so only the first form of frame will do.
+    // No subprotocol is offered, so a frame must be a CBOR header and a CBOR body.
     if (typeof frame === 'string') throw new Error('it is text');
     const [header, body] = decodeFirst(frame);
     if (body.length === 0 || !(header.op === -1 || typeof header.t === 'string')) {
@@ -45,7 +45,7 @@ function readFrame(frame: Frame): Reading['messages'][number] | undefined {
   if (message.$type !== LABELS) throw new Problem(`A frame has the type ${quote(message.$type)}.`, FRAME_FIX);
   const fix =
     'Leave out fields that have no value, and send neg as a boolean, sig as bytes and cts as a datetime.';
-  return conform<LabelsMessage & { seq: number; labels: Label[] }>(
+  return validated<LabelsMessage & { seq: number; labels: Label[] }>(
     subscribeLabels.message!,
     message,
     'A message',
@@ -68,17 +68,21 @@ function refusal({ status = 0 }: ServerError): Problem {
   );
 }
 
-/** Reads from a cursor until the stream is quiet. Throws a `Problem` if it does not open, or a frame is wrong. */
-export async function readStream(client: Client, origin: string, options: ReadOptions): Promise<Reading> {
+/** Reads from a cursor until the stream is quiet. Throws a `Problem` if the socket does not open, or a frame is wrong. */
+export async function readStream(
+  client: Client,
+  origin: string,
+  options: ReadOptions,
+): Promise<StreamResult> {
   const url = xrpcUrl(origin, subscribeLabels.nsid, { cursor: options.cursor });
   const address = await client.socketAddress(url);
 
-  const messages: Reading['messages'] = [];
+  const messages: StreamResult['messages'] = [];
   let [isOpen, hasEnded, bytes, labels] = [false, false, 0, 0];
   const read = (signal: AbortSignal) =>
-    new Promise<Reading['ending']>((resolve) => {
+    new Promise<StreamResult['ending']>((resolve) => {
       let quiet: ReturnType<typeof setTimeout> | undefined;
-      function end(why: Reading['ending']): void {
+      function end(why: StreamResult['ending']): void {
         if (hasEnded) return;
         hasEnded = true;
         clearTimeout(quiet);

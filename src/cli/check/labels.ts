@@ -1,4 +1,4 @@
-// Judges labels, and the definitions that Bluesky's app shows them by.
+// Judges labels, and the definitions that Bluesky's app needs to show them.
 import type { FoundPublicKey } from '@atcute/crypto';
 
 import { type Label, verifyLabel } from '../../labeler/index.ts';
@@ -11,8 +11,8 @@ import { quote, type Section } from './report.ts';
 export interface Sample {
   /** From the stream, oldest first. */
   labels: Label[];
-  /** Whether the last of them is the labeler's newest. */
-  isWhole: boolean;
+  /** True if the stream was read to its end, so that `labels` ends with the labeler's newest. */
+  isComplete: boolean;
   /** From queryLabels. */
   queried: Label[];
 }
@@ -66,8 +66,8 @@ export function checkDefinitions(section: Section, policies: LabelerPolicies): v
 }
 
 /** A fault that only old labels have is a warning, since a stream keeps its past mistakes. */
-function severityOf(bad: Label[], all: Label[], { isWhole }: Sample): 'fail' | 'warn' {
-  return bad.length === all.length || (isWhole && bad.at(-1) === all.at(-1)) ? 'fail' : 'warn';
+function severityOf(bad: Label[], all: Label[], { isComplete }: Sample): 'fail' | 'warn' {
+  return bad.length === all.length || (isComplete && bad.at(-1) === all.at(-1)) ? 'fail' : 'warn';
 }
 
 export function checkLabels(section: Section, sample: Sample, did: string): void {
@@ -80,15 +80,15 @@ export function checkLabels(section: Section, sample: Sample, did: string): void
     const message = `The src of ${share(foreign)} is ${list(foreign.map(({ src }) => src))}.`;
     return section[severityOf(foreign, labels, sample)](id, message, `Set the labeler's DID to ${did}.`);
   }
-  const lost = labels.filter(({ uri }) => !/^(?:at:\/\/did:[^/]+\/.|did:)/.test(uri));
-  if (lost.length > 0) {
-    return section[severityOf(lost, labels, sample)](
+  const unmatched = labels.filter(({ uri }) => !/^(?:at:\/\/did:[^/]+\/.|did:)/.test(uri));
+  if (unmatched.length > 0) {
+    return section[severityOf(unmatched, labels, sample)](
       id,
-      `Bluesky cannot match the subject of ${share(lost)}, such as ${quote(lost.at(-1)!.uri)}.`,
+      `Bluesky cannot match the subject of ${share(unmatched)}, such as ${quote(unmatched.at(-1)!.uri)}.`,
       'Label an account by its bare DID, and a record by an at:// URI with a DID in it.',
     );
   }
-  if (sample.isWhole && !labels.some(isInForce)) {
+  if (sample.isComplete && !labels.some(isInForce)) {
     return section.warn(id, 'Every label is a negation, or has expired.', 'See how neg and exp are set.');
   }
   section.pass(id, `Read ${plural(labels.length, 'label')}, all well formed.`);
@@ -96,7 +96,7 @@ export function checkLabels(section: Section, sample: Sample, did: string): void
 
 export async function checkSignatures(section: Section, sample: Sample, key: FoundPublicKey): Promise<void> {
   const id = 'labeler.signatures';
-  const { labels, queried, isWhole } = sample;
+  const { labels, queried, isComplete } = sample;
   const badOf = async (all: Label[]) => {
     const fits = await Promise.all(all.map((label) => verifyLabel(label, key).catch(() => false)));
     return all.filter((_, at) => !fits[at]);
@@ -106,7 +106,7 @@ export async function checkSignatures(section: Section, sample: Sample, key: Fou
 
   // The start of a long stream may be from before a change of key, and queryLabels then signs with the new one.
   const hasRightKey = queried.length > 0 && (await badOf(queried)).length === 0;
-  const status = hasRightKey && !isWhole ? 'warn' : severityOf(bad, labels, sample);
+  const status = hasRightKey && !isComplete ? 'warn' : severityOf(bad, labels, sample);
   const share = `${bad.length} of ${plural(labels.length, 'label')}`;
   if (bad.every(({ sig }) => !sig)) {
     return section[status](id, `There is no signature on ${share}.`, 'Sign each label.');
@@ -133,7 +133,7 @@ export function checkValues(section: Section, sample: Sample, policies: LabelerP
   const labels = [...latest.values()].filter(isInForce);
   const bad = labels.filter(({ val }) => !isGlobalValue(val) && !(CUSTOM_VALUE.test(val) && shown.has(val)));
   if (bad.length === 0) return section.pass(id, 'Every value in use is declared.');
-  section[sample.isWhole ? severityOf(bad, labels, sample) : 'warn'](
+  section[sample.isComplete ? severityOf(bad, labels, sample) : 'warn'](
     id,
     `The app will not show ${list(bad.map(({ val }) => val))}, for want of a usable definition.`,
     'Define each value, in a to z and hyphens, and run `xrpc-router publish labeler`. A label takes the identifier, ' +

@@ -1,4 +1,4 @@
-// All that is printed goes through `safe`, since any message may quote the service.
+// Formats a report as text or JSON. Every message goes through `safe`, since it may quote the service.
 import { plural, printable } from '../command.ts';
 import { type Report, type Result, shorten, type Status } from './report.ts';
 

@@ -10,7 +10,7 @@ import {
 } from '../bluesky.ts';
 import { type WholeResponse, xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
-import { bodyOf, conform, statusProblem } from './diagnose.ts';
+import { bodyOf, statusProblem, validated } from './diagnose.ts';
 import { endpointOf, PDS_SERVICE } from './identity.ts';
 import { Unpublished } from './report.ts';
 
@@ -31,7 +31,8 @@ const text = (graphemes: number) =>
     v.stringGraphemes(0, graphemes),
   ]);
 
-// The fields that people get wrong. A PDS can be told to store a record unchecked, and Bluesky then ignores it.
+// These schemas cover the fields that people get wrong. A PDS can be told to store a record without validating it, and
+// Bluesky ignores an invalid record.
 const feedRecord = v.object({
   did: v.didString(),
   displayName: text(MAX_GRAPHEMES.feedName),
@@ -63,7 +64,7 @@ const labelerRecord = v.object({
 
 const listing = v.object({ records: v.array(v.object({ uri: v.string() })) });
 
-async function askPds(
+async function queryPds(
   client: Client,
   account: DidDocument,
   method: string,
@@ -73,11 +74,15 @@ async function askPds(
     throw new Unpublished(`${account.id} is not an account, so it has no records.`, PDS_SERVICE.fix);
   }
   const { origin } = endpointOf(account, PDS_SERVICE);
-  const answer = await client.get(
+  const response = await client.get(
     xrpcUrl(origin, `com.atproto.repo.${method}`, { repo: account.id, ...params }),
   );
-  if (answer.status === 200 || answer.json?.error === 'RecordNotFound') return answer;
-  throw statusProblem("The account's PDS", answer, 'See that the account is active, and that its PDS is up.');
+  if (response.status === 200 || response.json?.error === 'RecordNotFound') return response;
+  throw statusProblem(
+    "The account's PDS",
+    response,
+    'See that the account is active, and that its PDS is up.',
+  );
 }
 
 async function readRecord<T>(
@@ -90,13 +95,13 @@ async function readRecord<T>(
     noun,
   }: { collection: string; rkey: string; schema: v.BaseSchema; noun: string },
 ): Promise<T> {
-  const answer = await askPds(client, account, 'getRecord', { collection, rkey });
+  const response = await queryPds(client, account, 'getRecord', { collection, rkey });
   const publish = `\`xrpc-router publish ${noun}\``;
-  if (answer.status !== 200) {
+  if (response.status !== 200) {
     throw new Unpublished(`The ${noun} is not published: the account has no such record.`, `Run ${publish}.`);
   }
   const fix = `Bluesky ignores such a record. Write it again with ${publish}.`;
-  return conform<T>(schema, bodyOf("The account's PDS", answer).value, 'The record', fix);
+  return validated<T>(schema, bodyOf("The account's PDS", response).value, 'The record', fix);
 }
 
 export function readFeedRecord(client: Client, account: DidDocument, rkey: string): Promise<FeedRecord> {
@@ -114,8 +119,8 @@ export async function listRecords(
   account: DidDocument,
   collection: string,
 ): Promise<string[]> {
-  const answer = await askPds(client, account, 'listRecords', { collection, limit: 100 });
+  const response = await queryPds(client, account, 'listRecords', { collection, limit: 100 });
   const what = "The list from the account's PDS";
-  const { records } = conform<v.InferOutput<typeof listing>>(listing, answer.json, what, 'Mend the PDS.');
+  const { records } = validated<v.InferOutput<typeof listing>>(listing, response.json, what, 'Mend the PDS.');
   return records.map(({ uri }) => uri.slice(uri.lastIndexOf('/') + 1));
 }

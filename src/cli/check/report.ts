@@ -1,6 +1,6 @@
 export type Status = 'pass' | 'warn' | 'fail' | 'skip';
 
-/** Marks what is not broken, though Bluesky or this command cannot use it. */
+/** Marks a result where nothing is broken, but Bluesky or this command cannot use the feed or labeler. */
 export type Reason = 'unpublished' | 'needs-viewer';
 
 export interface Result {
@@ -11,7 +11,7 @@ export interface Result {
   reason?: Reason | undefined;
 }
 
-/** A fault that ends a check. Both texts are whole sentences. */
+/** A fault that ends a check. `message` and `fix` are whole sentences. */
 export class Problem extends Error {
   readonly fix: string;
 
@@ -21,10 +21,10 @@ export class Problem extends Error {
   }
 }
 
-/** The record or the identity is not there yet. */
+/** The record or the identity is not published yet. */
 export class Unpublished extends Problem {}
 
-/** For `catch`, where a problem is one of the expected outcomes. */
+/** For `.catch()`: turns a thrown `Problem` into a value, and rethrows any other error. */
 export function asProblem(error: unknown): Problem {
   if (error instanceof Problem) return error;
   throw error;
@@ -35,7 +35,7 @@ export function shorten(text: string, length = 160): string {
 }
 
 export function quote(value: unknown): string {
-  // Not `JSON.stringify` for what may nest without end.
+  // An object from a server may nest deeply enough to overflow the stack in `JSON.stringify`.
   return typeof value === 'object' && value !== null ? 'an object' : `"${shorten(String(value))}"`;
 }
 
@@ -54,7 +54,7 @@ export class Section {
     this.results.push({ id, status: 'pass', message });
   }
 
-  /** For what Bluesky tolerates. */
+  /** For a fault that Bluesky tolerates. */
   warn(id: string, message: string, fix: string): void {
     this.results.push({ id, status: 'warn', message, fix });
   }
@@ -76,7 +76,7 @@ export class Section {
     return this.results.some((result) => result.id === id && result.status === 'pass');
   }
 
-  /** Gives what `check` gives, or records its problem and gives nothing. */
+  /** Gives the result of `check`. If `check` throws a `Problem`, records it and gives `undefined`. */
   async attempt<T>(
     id: string,
     check: () => T | Promise<T>,

@@ -14,13 +14,13 @@ export function callUnknownMethod(client: Client, origin: string): Promise<Timed
   });
 }
 
-/** Gives whether the server answers at all. Bluesky needs none of the rest. */
+/** Gives whether the server answers at all. The other checks only warn, since Bluesky does not depend on them. */
 export async function checkServer(client: Client, section: Section, origin: string): Promise<boolean> {
   const unknown = await section.attempt('service.reachable', async () => {
-    const answer = await callUnknownMethod(client, origin);
-    const isGateway = answer.status >= 502 && !isXrpcError(answer);
-    if (isGateway) throw statusProblem('The server', answer);
-    return answer;
+    const response = await callUnknownMethod(client, origin);
+    const isGateway = response.status >= 502 && !isXrpcError(response);
+    if (isGateway) throw statusProblem('The server', response);
+    return response;
   });
   if (!unknown) return false;
   section.pass('service.reachable', `It answers in ${unknown.ms} ms.`);
@@ -42,14 +42,14 @@ export async function checkServer(client: Client, section: Section, origin: stri
     section.warn('service.health', '/xrpc/_health answers with a web page.', 'Send /xrpc/ to the service.');
   } else if (health?.status === 200) section.pass('service.health', '/xrpc/_health answers 200.');
   else if (health) {
-    const isSick = health.status >= 500 && health.status !== 501;
-    const fix = isSick
+    const isUnhealthy = health.status >= 500 && health.status !== 501;
+    const fix = isUnhealthy
       ? "See the service's log for the cause."
       : 'Serve it, so that monitors can watch the service.';
     section.add('service.health', 'warn', statusProblem('/xrpc/_health', health, fix));
   }
 
-  const allowed = [unknown, health].map((answer) => answer?.headers.get('access-control-allow-origin'));
+  const allowed = [unknown, health].map((response) => response?.headers.get('access-control-allow-origin'));
   if (allowed.some((value) => value === '*' || value === APP_ORIGIN)) {
     section.pass('service.cors', 'Web pages may call it.');
   } else if (allowed.some((value) => value?.includes(','))) {
@@ -63,13 +63,13 @@ export async function checkServer(client: Client, section: Section, origin: stri
 }
 
 /** Judges the endpoint that a document names, against the URL that the user typed if there is one. */
-export function checkEndpoint(section: Section, endpoint: URL, typed: URL | undefined): void {
+export function checkEndpoint(section: Section, endpoint: URL, givenUrl: URL | undefined): void {
   const id = 'did.endpoint';
-  if (typed && !isSameServer(typed, endpoint)) {
+  if (givenUrl && !isSameServer(givenUrl, endpoint)) {
     const message = `Bluesky calls ${endpoint.origin}, and not this server.`;
-    if (isLoopback(typed) && !isLoopback(endpoint)) {
+    if (isLoopback(givenUrl) && !isLoopback(endpoint)) {
       section.warn(id, message, 'Once it is deployed, check that URL.');
-    } else section.fail(id, message, `Set the endpoint in the DID document to ${typed.origin}.`);
+    } else section.fail(id, message, `Set the endpoint in the DID document to ${givenUrl.origin}.`);
   } else if (endpoint.pathname !== '/' || endpoint.search) {
     section.warn(
       id,

@@ -3,7 +3,7 @@ import { skeleton } from '../../feed/internal.ts';
 import { plural } from '../command.ts';
 import { type WholeResponse, xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
-import { bodyOf, conform, isXrpcError, statusProblem, TimedOut } from './diagnose.ts';
+import { bodyOf, isXrpcError, statusProblem, TimedOut, validated } from './diagnose.ts';
 import { Problem, quote, type Section } from './report.ts';
 import { callUnknownMethod } from './service.ts';
 
@@ -35,28 +35,30 @@ export class SkeletonReader {
   async read(limit: number, cursor?: string): Promise<Page> {
     const what = `getFeedSkeleton with limit=${limit}${cursor === undefined ? '' : ' and its own cursor'}`;
     const url = xrpcUrl(this.#origin, 'app.bsky.feed.getFeedSkeleton', { feed: this.#uri, limit, cursor });
-    const answer = await this.#client.get(url, { seconds: SKELETON_SECONDS, follow: true }).catch((error) => {
-      if (!(error instanceof TimedOut)) throw error;
-      throw new Problem(
-        `${what} took over ${SKELETON_SECONDS} s, when Bluesky says "feed unavailable".`,
-        'Index the query or work the feed out ahead of time, on a host that does not sleep.',
-      );
-    });
-    this.slowestMs = Math.max(this.slowestMs, answer.ms);
-    if (answer.url.origin !== this.#origin) this.movedTo = answer.url.origin;
+    const response = await this.#client
+      .get(url, { seconds: SKELETON_SECONDS, follow: true })
+      .catch((error) => {
+        if (!(error instanceof TimedOut)) throw error;
+        throw new Problem(
+          `${what} took over ${SKELETON_SECONDS} s, when Bluesky says "feed unavailable".`,
+          'Index the query or work the feed out ahead of time, on a host that does not sleep.',
+        );
+      });
+    this.slowestMs = Math.max(this.slowestMs, response.ms);
+    if (response.url.origin !== this.#origin) this.movedTo = response.url.origin;
 
-    if (answer.status === 401 && !(await this.#isLoginWall(answer))) {
+    if (response.status === 401 && !(await this.#isLoginWall(response))) {
       throw new NeedsViewer(
         'It answers 401 with no viewer, so its posts cannot be checked.',
         'Open it in the app while signed in. Visitors who are signed out get an error.',
       );
     }
-    if (answer.status === 400 && /UnknownFeed|Unsupported ?Algorithm/i.test(answer.text)) {
+    if (response.status === 400 && /UnknownFeed|Unsupported ?Algorithm/i.test(response.text)) {
       const fix = "Make the service's publisher DID and feed name match this URI, letter for letter.";
-      throw statusProblem(what, answer, fix);
+      throw statusProblem(what, response, fix);
     }
-    const body = bodyOf(what, answer);
-    const type = answer.headers.get('content-type') ?? '';
+    const body = bodyOf(what, response);
+    const type = response.headers.get('content-type') ?? '';
     if (type.split(';')[0]!.trim().toLowerCase() !== 'application/json') {
       throw new Problem(`The skeleton's Content-Type is ${quote(type)}.`, 'Send application/json.');
     }
@@ -64,24 +66,24 @@ export class SkeletonReader {
       'cursor' in body && typeof body.cursor !== 'string'
         ? 'Make the cursor a string, and leave it out on the last page: null will not do.'
         : 'Send { "feed": [{ "post": "at://…" }] }, with no null, and a $type in each reason.';
-    return conform<Page>(skeleton, body, 'The skeleton', fix);
+    return validated<Page>(skeleton, body, 'The skeleton', fix);
   }
 
-  /** A wall asks for a password, or refuses every path in words of its own. */
-  async #isLoginWall(answer: WholeResponse): Promise<boolean> {
-    if (/^basic\b/i.test(answer.headers.get('www-authenticate') ?? '')) return true;
-    return !isXrpcError(answer) && (await callUnknownMethod(this.#client, this.#origin)).status === 401;
+  /** True if the 401 comes from a login in front of the service: Basic auth, or a non-XRPC 401 on every path. */
+  async #isLoginWall(response: WholeResponse): Promise<boolean> {
+    if (/^basic\b/i.test(response.headers.get('www-authenticate') ?? '')) return true;
+    return !isXrpcError(response) && (await callUnknownMethod(this.#client, this.#origin)).status === 401;
   }
 }
 
 const MAX_PAGES = 5;
-/** Servers on the way refuse URLs of a few times this. */
+/** In characters. Proxies refuse URLs that are a few times as long. */
 const LONG_CURSOR = 2000;
 
-/** A post may come again as someone's repost. */
+/** A post may appear again as someone's repost. */
 const keyOf = ({ post, reason }: Page['feed'][number]) => `${post} ${reason?.repost ?? ''}`;
 
-/** Tries both ends of the range, and gives the length of the longer page. */
+/** Tries limit=1 and limit=100, and gives the length of the longer page. */
 export async function checkLimit(section: Section, reader: SkeletonReader): Promise<number> {
   const [one, hundred] = [(await reader.read(1)).feed.length, (await reader.read(100)).feed.length];
   if (one <= 1 && hundred <= 100) section.pass('feed.limit', 'It honours limit, from 1 to 100.');

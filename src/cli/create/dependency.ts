@@ -33,7 +33,7 @@ export interface Dependency {
 export const TARBALL = 'vendor/xrpc-router.tgz';
 const PACK_SECONDS = 120;
 
-/** A URL is kept. What is only on this machine may be gone tomorrow, as npx's cache will be, so it is copied. */
+/** A URL is used as it is. A local package may disappear, as npx's cache does, so it is copied into the project. */
 export function findDependency(given: string | undefined): Dependency {
   if (given !== undefined) return givenDependency(given);
   const url = installedFrom();

@@ -43,13 +43,13 @@ function manifestOf(project: Project): string {
     dependencies: { ...listed('dependencies'), 'xrpc-router': spec },
     devDependencies: listed('devDependencies'),
     engines: { node: runtime.engine },
-    // These come with their binaries, so their install scripts have nothing to do.
+    // These packages come with their binaries, so their install scripts have nothing to do.
     allowScripts: { esbuild: false, workerd: false },
   };
   return `${JSON.stringify(manifest, null, 2)}\n`;
 }
 
-/** Each part adds its own section to these. */
+/** The template and the runtime each append a section to these files, where they would replace any other. */
 const SECTIONED = new Set(['README.md', '.env.example', '.gitignore']);
 
 function* read(source: string, target: string): Generator<[string, string]> {
@@ -61,7 +61,7 @@ function* read(source: string, target: string): Generator<[string, string]> {
   }
 }
 
-function blanksOf({ name, template, runtime }: Project): Record<string, string | undefined> {
+function placeholdersOf({ name, template, runtime }: Project): Record<string, string | undefined> {
   const list = (words: readonly string[]) => words.join('", "');
   const start = runtime.scripts.start?.split(' ') ?? [];
   return {
@@ -91,12 +91,12 @@ npm install ./vendor/xrpc-router-${ownManifest.version}.tgz
 export async function filesOf(project: Project): Promise<Map<string, string>> {
   const { template, runtime, spec } = project;
   const files = new Map([['package.json', manifestOf(project)]]);
-  const blanks = blanksOf(project);
+  const placeholders = placeholdersOf(project);
   const append = (path: string, text: string) => files.set(path, files.get(path) + text);
 
   for (const [source, target] of [COMMON, template, runtime].flatMap((part) => Object.entries(part.files))) {
     for (const [path, raw] of read(source, target)) {
-      const text = raw.replace(/\{\{(\w+)\}\}/g, (blank, key: string) => blanks[key] ?? blank);
+      const text = raw.replace(/\{\{(\w+)\}\}/g, (match, key: string) => placeholders[key] ?? match);
       if (SECTIONED.has(path) && files.has(path)) append(path, `\n${text}`);
       else files.set(path, text);
     }

@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { messageOf } from '../../ingest/internal.ts';
 import { CommandError } from '../command.ts';
 
-/** Why a project cannot go there, if it cannot. A fresh `git init` counts as empty. */
+/** Why a project cannot be created in `folder`, or `undefined` if it can. A fresh `git init` counts as empty. */
 export function folderFault(folder: string): string | undefined {
   const stats = statSync(folder, { throwIfNoEntry: false });
   if (!stats) return undefined;
@@ -13,7 +13,7 @@ export function folderFault(folder: string): string | undefined {
   return entry && `"${folder}" is not empty: it holds ${entry}. Name a new or empty folder`;
 }
 
-/** Writes all the files, or takes back those that it wrote. */
+/** Writes all the files, or on a failure removes those already written. */
 export function writeProject(folder: string, files: ReadonlyMap<string, string | Uint8Array>): void {
   const made: (string | undefined)[] = [];
   try {

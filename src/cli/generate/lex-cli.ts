@@ -8,7 +8,7 @@ import type { Config, ImportMapping } from '../project/config.ts';
 import { type Lexicon, METHOD_TYPES, PARTS, schemaName, typeName } from '../project/lexicon.ts';
 import { importFile } from '../project/modules.ts';
 
-/** The parts of lex-cli that we run. It exports neither, and its own command needs Node 22. */
+/** The parts of lex-cli that we run. lex-cli exports neither function, and its own command needs Node 22. */
 interface LexCli {
   generateLexiconApi(options: {
     documents: Lexicon[];
@@ -27,7 +27,7 @@ function unsupportedLexCli(reason: string): CommandError {
   );
 }
 
-/** lex-cli's formatters call this, which Node 20 lacks. */
+/** lex-cli's formatters call `Promise.withResolvers`, which Node 20 lacks. */
 function withResolvers(): object {
   const settlers = {};
   const promise = new Promise((resolve, reject) => Object.assign(settlers, { resolve, reject }));
@@ -50,7 +50,7 @@ const PURE = '/*#__PURE__*/';
 const { MIN_SAFE_INTEGER, MAX_SAFE_INTEGER } = Number;
 
 /** Rewrites a lexicon into a form that lex-cli handles, and then finishes the code that lex-cli makes from it. */
-export class Repair {
+export class LexiconPatch {
   readonly lexicon: Lexicon;
   /** Exact text in lex-cli's unformatted output, and what replaces it. */
   readonly #edits: [string, string][] = [];
@@ -66,7 +66,7 @@ export class Repair {
     }
   }
 
-  /** `rangeModule` is how this file imports our `integerRange`. */
+  /** `rangeModule` is the path from which the generated file imports our `integerRange`. */
   finish(generated: string, rangeModule: string): string {
     let code = generated;
     for (const [from, to] of this.#edits) {
@@ -121,7 +121,7 @@ export class Repair {
     }
   }
 
-  /** lex-cli has no inline objects, so each becomes a definition, but one with no `$type`. */
+  /** lex-cli has no inline objects, so each becomes a definition, and its `$type` is then removed from the code. */
   #field(field: Definition, wanted: string): Definition {
     this.#visit(field, wanted);
     if (field.type !== 'object') return field;

@@ -8,7 +8,7 @@ import type { Config } from '../project/config.ts';
 import { findSourceFiles } from '../project/load-lexicons.ts';
 import { HEADER } from './emit.ts';
 
-/** A file that is not as it should be. With no `code`, it should not exist. */
+/** A file to write, or to delete if there is no `code`. */
 export interface Change {
   file: string;
   code?: string;
@@ -30,7 +30,7 @@ function leftovers(config: Config, files: Map<string, string>): string[] {
     .filter((file) => !files.has(file) && (clean || read(file).startsWith(HEADER)));
 }
 
-/** lex-cli does not write these two, so a project that comes from it may have its own. */
+/** lex-cli does not write these two files, so a project that used lex-cli may have its own under the same names. */
 function refuseOverwrite({ outdir, clean }: Config, files: Map<string, string>): void {
   for (const file of ['descriptions.ts', 'integer-range.ts'].map((name) => join(outdir, name))) {
     if (clean || !files.has(file) || !existsSync(file) || read(file).startsWith(HEADER)) continue;
@@ -40,7 +40,7 @@ function refuseOverwrite({ outdir, clean }: Config, files: Map<string, string>):
 
 export function findChanges(config: Config, files: Map<string, string>): Change[] {
   refuseOverwrite(config, files);
-  // Removals come first: where case does not count, a renamed file is its own leftover.
+  // Removals come first: on a case-insensitive file system, a file whose name changed case is both removed and written.
   const removals = leftovers(config, files).map((file) => ({ file }));
   const writes = [...files].filter(([file, code]) => !existsSync(file) || read(file) !== withLf(code));
   return [...removals, ...writes.map(([file, code]) => ({ file, code }))];

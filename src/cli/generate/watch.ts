@@ -9,7 +9,7 @@ import { findSourceFiles } from '../project/load-lexicons.ts';
 const POLL_MILLISECONDS = 300;
 
 async function fingerprint(configPath: string | undefined): Promise<string> {
-  // The run itself reports a broken config.
+  // The `generate` process reports a broken config.
   const sources = await loadConfig(configPath).then(findSourceFiles, () => []);
   const stamps = [findConfigFile(configPath) ?? '', ...sources].map((file) => {
     const stats = statSync(file, { throwIfNoEntry: false });

@@ -12,14 +12,14 @@ import {
   type Rule,
   TYPES,
 } from '../../lexicon/internal.ts';
-import type { Source } from './json-source.ts';
+import type { SourceDocument } from './json-source.ts';
 import { type Lexicon, type Path, typeName } from './lexicon.ts';
 import type { Problems } from './problems.ts';
 
 export interface Reference {
   text: string;
   path: Path;
-  /** The `refs` that it is one of, if it is in a union. */
+  /** If the reference is a member of a union, the `refs` of that union. */
   union?: string[];
 }
 
@@ -36,15 +36,15 @@ const mismatch = (expected: string, value: unknown) =>
 /** Checks one document on its own, and notes the references in it. */
 export class DocumentChecker {
   readonly references: Reference[] = [];
-  readonly #source: Source;
+  readonly #source: SourceDocument;
   readonly #problems: Problems;
 
-  constructor(source: Source, problems: Problems) {
+  constructor(source: SourceDocument, problems: Problems) {
     this.#source = source;
     this.#problems = problems;
   }
 
-  /** Gives the document if others can refer to it, even if it has mistakes. */
+  /** Gives the document if other lexicons can refer to it, even if it has mistakes. */
   check(): Lexicon | undefined {
     const { value } = this.#source;
     if (!isObject(value) || !(value.lexicon || value.defs)) {
@@ -79,7 +79,7 @@ export class DocumentChecker {
     this.#problems.error(this.#source.locate(path), message);
   }
 
-  /** Gives the keys that are in order. */
+  /** Reports the keys that break their rules, and gives the valid ones. */
   #keys(node: Fields, path: Path, own: Record<string, Rule>): Fields {
     const rules = { ...own, description: DESCRIPTION };
     const valid: Fields = {};

@@ -75,7 +75,7 @@ function checkWithoutLexCli(written: unknown): LexCliConfig {
   return { ...config, generate: config.generate ?? {} };
 }
 
-/** A command that makes no code can do without lex-cli. `lexCli` is then empty. */
+/** A command that generates no code passes `needsLexCli: false`. `lexCli` is then empty if lex-cli is not installed. */
 export async function loadConfig(
   given: string | undefined,
   { needsLexCli = true }: { needsLexCli?: boolean } = {},
@@ -102,7 +102,7 @@ export async function loadConfig(
   }
 
   const { generate = {}, formatter } = parsed;
-  // The defaults would otherwise hide that these are not read.
+  // At the top level these keys would be ignored, and the defaults used in silence.
   const misplaced = ['files', 'outdir', 'imports', 'mappings', 'modules'].find((key) => key in parsed);
   if (misplaced) throw new CommandError(`${basename(file!)}: move "${misplaced}" into \`generate: { }\``);
   return {

@@ -7,7 +7,7 @@ import type { Path } from './lexicon.ts';
 import type { Place, Problems } from './problems.ts';
 
 /** A document that has been read but not checked. */
-export interface Source {
+export interface SourceDocument {
   value: unknown;
   locate(path: Path): Place;
 }
@@ -40,7 +40,10 @@ function repeatedKeys({ type, children = [] }: Node): Node[] {
   return [...repeated, ...children.flatMap(repeatedKeys)];
 }
 
-/** Counts brackets outside strings, since the parser and all that walks its result would overflow the stack. */
+/**
+ * Counts brackets outside strings. Deep nesting would overflow the stack in the parser, and in code that walks
+ * the result.
+ */
 function nestsTooDeep(text: string): boolean {
   let depth = 0;
   for (const [token] of text.matchAll(/"(?:[^"\\\n]|\\.)*"|[[\]{}]/g)) {
@@ -50,7 +53,7 @@ function nestsTooDeep(text: string): boolean {
   return false;
 }
 
-export function readJsonSource(file: string, problems: Problems): Source | undefined {
+export function readJsonSource(file: string, problems: Problems): SourceDocument | undefined {
   const bytes = readFileSync(file);
   const text = new TextDecoder(encodingOf(bytes)).decode(bytes);
   const at = (offset: number): Place => {
@@ -72,7 +75,7 @@ export function readJsonSource(file: string, problems: Problems): Source | undef
 
   const errors: ParseError[] = [];
   const tree = parseTree(text, errors, { disallowComments: true });
-  // The errors after the first are mostly its echoes.
+  // The errors after the first are mostly caused by the first.
   const [first] = errors;
   if (first || !tree) {
     const code = first ? printParseErrorCode(first.error) : 'ValueExpected';
@@ -84,7 +87,7 @@ export function readJsonSource(file: string, problems: Problems): Source | undef
     problems.warn(at(key.offset), `"${key.value}" is given twice, and only the last counts`);
   }
 
-  // What is missing has no place of its own, so it gets that of its parent.
+  // A missing key has no position, so it is reported at its parent.
   const nearest = (path: Path): Node => findNodeAtLocation(tree, [...path]) ?? nearest(path.slice(0, -1));
   return { value: JSON.parse(text), locate: (path) => ({ ...at(nearest(path).offset), path }) };
 }

@@ -9,7 +9,7 @@ export interface Lexicon {
 
 export const METHOD_TYPES: readonly string[] = ['query', 'procedure', 'subscription'];
 
-/** The keys under which a definition holds one other. */
+/** The keys under which a definition holds a single nested definition. */
 export const PARTS = ['record', 'parameters', 'input', 'output', 'message', 'schema', 'items'] as const;
 
 const joinWords = (text: string) => text.replace(/[.-]([a-z]?)/gi, (_, letter) => letter.toUpperCase());

@@ -9,14 +9,14 @@ import { CommandError } from '../command.ts';
 import { DocumentChecker, type Reference } from './check-document.ts';
 import type { Config, ImportMapping } from './config.ts';
 import { importedType } from './imports.ts';
-import { readJsonSource, type Source } from './json-source.ts';
+import { readJsonSource, type SourceDocument } from './json-source.ts';
 import { type Lexicon, METHOD_TYPES, typeName } from './lexicon.ts';
 import { importFile, resolveFrom } from './modules.ts';
 import type { Problems } from './problems.ts';
 
 interface Entry {
   lexicon: Lexicon;
-  source: Source;
+  source: SourceDocument;
   references: Reference[];
 }
 
@@ -36,8 +36,12 @@ export function findSourceFiles({ root, files, outdir }: Config): string[] {
     .sort();
 }
 
-/** Modules are built together, since they refer to each other's objects. */
-async function readModules({ root, lexCli }: Config, files: string[], problems: Problems): Promise<Source[]> {
+/** Lexicons written as modules are built together, since they refer to each other's objects. */
+async function readModules(
+  { root, lexCli }: Config,
+  files: string[],
+  problems: Problems,
+): Promise<SourceDocument[]> {
   const modules: { file: string; document: Record<string, unknown> }[] = [];
   for (const absolute of files) {
     const file = relative('.', absolute);
@@ -69,7 +73,7 @@ async function readModules({ root, lexCli }: Config, files: string[], problems: 
   }
 }
 
-async function readSources(config: Config, files: string[], problems: Problems): Promise<Source[]> {
+async function readSources(config: Config, files: string[], problems: Problems): Promise<SourceDocument[]> {
   return [
     ...files.filter((file) => !isModule(file)).flatMap((file) => readJsonSource(file, problems) ?? []),
     ...(await readModules(config, files.filter(isModule), problems)),
@@ -116,7 +120,7 @@ async function checkReferences(
       } else if (type === 'permission-set' || METHOD_TYPES.includes(String(type).replace('xrpc_', ''))) {
         problems.error(source.locate(path), `"${text}" describes no value. Refer to an object or a record`);
       } else if (union && !['object', 'record', 'unchecked'].includes(type)) {
-        // Left in, it would make the validator throw on every value of the union.
+        // Left in, the member would make the validator throw on every value of the union.
         union.splice(union.indexOf(text), 1);
         problems.warn(
           source.locate(path),
@@ -127,7 +131,7 @@ async function checkReferences(
   }
 }
 
-/** Reads and checks a project's lexicons. They are sound only if `problems` has no error afterwards. */
+/** Reads and checks a project's lexicons. They are valid only if `problems` has no error afterwards. */
 export async function loadLexicons(
   config: Config,
   mappings: ImportMapping[],

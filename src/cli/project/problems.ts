@@ -9,7 +9,7 @@ export interface Place {
   path?: Path;
 }
 
-/** Gathers what is wrong, so that one run shows all of it. */
+/** Collects the errors and warnings in a project's files, so that one run shows them all. */
 export class Problems {
   errorCount = 0;
   readonly #found: (Place & { text: string })[] = [];
@@ -23,7 +23,7 @@ export class Problems {
     this.#add(place, 'warning', message);
   }
 
-  /** Prints them in the order of their files, and throws if any is an error. `outcome` ends that message. */
+  /** Prints the problems by file and line, and throws if any is an error. `outcome` ends the thrown message. */
   report(outcome: string): void {
     this.#found.sort((a, b) => a.file.localeCompare(b.file) || (a.line ?? 0) - (b.line ?? 0));
     for (const { text } of this.#found) console.error(printable(text));

@@ -16,7 +16,7 @@ const OWN_FLAGS = {
   yes: { type: 'boolean', short: 'y' },
 } as const;
 
-/** For `parseArgs`, in each thing that is published. */
+/** For `parseArgs`, in each subcommand of `publish`. */
 export const ACCOUNT_FLAGS: typeof OWN_FLAGS & typeof NETWORK_FLAGS = { ...OWN_FLAGS, ...NETWORK_FLAGS };
 
 export interface Account {
@@ -27,8 +27,8 @@ export interface Account {
   readonly network: Network;
 }
 
-/** A place in the account's repository, with what it holds now. */
-export interface Slot {
+/** A record as the account's repository holds it now. `cid` and `value` are absent if there is no such record. */
+export interface StoredRecord {
   readonly collection: string;
   readonly rkey: string;
   readonly uri: string;
@@ -101,15 +101,19 @@ export async function findAccount(flags: Flags): Promise<Account> {
   return { did, name, pds, network };
 }
 
-export async function readSlot({ did, pds }: Account, collection: string, rkey: string): Promise<Slot> {
+export async function readStoredRecord(
+  { did, pds }: Account,
+  collection: string,
+  rkey: string,
+): Promise<StoredRecord> {
   const nsid = 'com.atproto.repo.getRecord';
-  const slot = { collection, rkey, uri: `at://${did}/${collection}/${rkey}` };
+  const address = { collection, rkey, uri: `at://${did}/${collection}/${rkey}` };
   try {
     const { cid, value } = await pds.call(nsid, { params: { repo: did, collection, rkey } });
     if (typeof cid !== 'string' || !isObject(value)) throw pds.unexpected(nsid);
-    return { ...slot, cid, value };
+    return { ...address, cid, value };
   } catch (error) {
-    if (error instanceof PdsError && error.error === 'RecordNotFound') return slot;
+    if (error instanceof PdsError && error.error === 'RecordNotFound') return address;
     throw error;
   }
 }

@@ -1,5 +1,5 @@
 // The Lexicon specification's rule of evolution: old data must be valid under the new schema, and new data under the
-// old. So a constraint that is loosened breaks as one that is tightened does.
+// old. So loosening a constraint is a breaking change, just as tightening it is.
 import { isDeepStrictEqual } from 'node:util';
 
 import { isObject, parseReference, RANGES } from '../../lexicon/internal.ts';
@@ -20,13 +20,13 @@ const CONSTRAINTS = [
 /** Values that say the same as leaving the key out. */
 const IMPLIED: Fields = { minLength: 0, minGraphemes: 0, closed: false };
 
-// What is published may have been written by any tool, so no shape is taken for granted.
+// A published lexicon may have been written by any tool, so no shape is taken for granted.
 const fieldsOf = (value: unknown): Fields => (isObject(value) ? value : {});
 const entriesOf = (value: unknown) => new Map(Object.entries(fieldsOf(value)));
 const listOf = (value: unknown): unknown[] => (Array.isArray(value) ? value : []);
 const shown = (value: unknown) => JSON.stringify(value) ?? 'none';
 
-/** What decides which values a definition allows, in a form that two ways of writing it share. */
+/** A definition's constraints, normalized so that equivalent definitions compare equal. */
 function constraintsOf(definition: Fields, id: string): Fields {
   const target = (reference: unknown) => {
     const { nsid, name } = parseReference(String(reference), id);

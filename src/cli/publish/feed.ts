@@ -9,7 +9,7 @@ import { FEED_COLLECTION, lengthFault, MAX_GRAPHEMES } from '../bluesky.ts';
 import { CommandError, UsageError } from '../command.ts';
 import { askText } from '../prompts.ts';
 import { serviceUrl } from '../urls.ts';
-import { type Account, ACCOUNT_FLAGS, findAccount, readSlot, type Slot } from './account.ts';
+import { type Account, ACCOUNT_FLAGS, findAccount, readStoredRecord, type StoredRecord } from './account.ts';
 import type { Fields } from './pds.ts';
 import { withSession } from './session.ts';
 import { differences, print, shouldWrite } from './terminal.ts';
@@ -39,7 +39,7 @@ type Flags = ReturnType<typeof parse>['values'];
 
 interface Avatar {
   image: Blob;
-  /** How a record refers to it. Its CID is the hash of the file, and so is known before any upload. */
+  /** The blob reference for the record. Its CID is the hash of the file, and so is known before any upload. */
   reference: Fields;
 }
 
@@ -89,7 +89,7 @@ function nameFault(name: string): string | undefined {
   return name.trim() === '' ? 'must not be empty' : lengthFault(name, MAX_GRAPHEMES.feedName);
 }
 
-/** The fields that the command line sets. One that it removes is `undefined`. */
+/** The fields that the command line sets. A field to remove has the value `undefined`. */
 function givenFields(flags: Flags): Fields {
   const { name, description, 'content-mode': mode, 'accepts-interactions': acceptsInteractions } = flags;
   const faults = {
@@ -110,7 +110,7 @@ function givenFields(flags: Flags): Fields {
   };
 }
 
-async function completeRecord({ value, rkey }: Slot, given: Fields, flags: Flags): Promise<Fields> {
+async function completeRecord({ value, rkey }: StoredRecord, given: Fields, flags: Flags): Promise<Fields> {
   const record: Fields = { $type: FEED_COLLECTION, ...value, ...given };
   // Facets are offsets into the old text.
   if (record.description !== value?.description) delete record.descriptionFacets;
@@ -144,12 +144,12 @@ function outline({ $type: _type, createdAt: _time, ...fields }: Fields = {}): Fi
   return { ...fields, avatar: cidOf(fields.avatar) };
 }
 
-async function removeFeed(account: Account, slot: Slot, flags: Flags): Promise<void> {
-  if (!slot.value) return print('', `The account has no feed "${slot.rkey}". Nothing was changed.`);
-  print('', `Remove the feed "${slot.rkey}"`, ...differences(outline(slot.value), {}));
+async function removeFeed(account: Account, stored: StoredRecord, flags: Flags): Promise<void> {
+  if (!stored.value) return print('', `The account has no feed "${stored.rkey}". Nothing was changed.`);
+  print('', `Remove the feed "${stored.rkey}"`, ...differences(outline(stored.value), {}));
   if (!(await shouldWrite(flags, 'Remove it?'))) return;
-  await withSession(account, 'App password', (session) => session.remove(slot));
-  print('', `Removed ${slot.uri}`);
+  await withSession(account, 'App password', (session) => session.remove(stored));
+  print('', `Removed ${stored.uri}`);
 }
 
 export async function publishFeed(args: string[]): Promise<void> {
@@ -166,22 +166,26 @@ export async function publishFeed(args: string[]): Promise<void> {
   const avatar = flags.avatar ? await readAvatar(flags.avatar) : undefined;
 
   const account = await findAccount(flags);
-  const slot = await readSlot(account, FEED_COLLECTION, rkey);
-  if (flags.remove) return removeFeed(account, slot, flags);
+  const stored = await readStoredRecord(account, FEED_COLLECTION, rkey);
+  if (flags.remove) return removeFeed(account, stored, flags);
 
-  const upload = avatar && cidOf(avatar.reference) !== cidOf(slot.value?.avatar) ? avatar : undefined;
-  const record = await completeRecord(slot, { ...given, ...(upload && { avatar: upload.reference }) }, flags);
-  if (isDeepStrictEqual(record, slot.value)) {
+  const upload = avatar && cidOf(avatar.reference) !== cidOf(stored.value?.avatar) ? avatar : undefined;
+  const record = await completeRecord(
+    stored,
+    { ...given, ...(upload && { avatar: upload.reference }) },
+    flags,
+  );
+  if (isDeepStrictEqual(record, stored.value)) {
     print('', `The feed "${rkey}" is up to date.`);
   } else {
-    const changes = differences(outline(slot.value), outline(record));
-    print('', `${slot.value ? 'Update' : 'Create'} the feed "${rkey}"`, ...changes);
+    const changes = differences(outline(stored.value), outline(record));
+    print('', `${stored.value ? 'Update' : 'Create'} the feed "${rkey}"`, ...changes);
     if (await shouldWrite(flags, 'Publish it?')) {
       await withSession(account, 'App password', async (session) => {
         if (upload) record.avatar = (await session.call('com.atproto.repo.uploadBlob', upload.image)).blob;
-        await session.put(slot, record);
+        await session.put(stored, record);
       });
-      print('', `Published ${slot.uri}`);
+      print('', `Published ${stored.uri}`);
     }
   }
   print(

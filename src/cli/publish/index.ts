@@ -60,10 +60,16 @@ const SUBJECTS = new Map([
   ['lexicons', publishLexicons],
 ]);
 
-/** The file is the service's, and may loosen Node itself, as with NODE_TLS_REJECT_UNAUTHORIZED. A password is at stake here. */
+/**
+ * .env is written for the service, and may weaken Node's security, as NODE_TLS_REJECT_UNAUTHORIZED does. This command
+ * sends a password, so it skips Node's own variables.
+ */
 const isForNode = (name: string) => name.startsWith('NODE_');
 
-/** Adds the variables of `.env` that the environment lacks. `process.loadEnvFile` misreads what Windows saves. */
+/**
+ * Adds the variables of `.env` that the environment lacks. `process.loadEnvFile` misreads the UTF-16 and byte-
+ * order marks of Windows.
+ */
 function loadEnvFile(): void {
   const stats = statSync('.env', { throwIfNoEntry: false });
   if (!stats || stats.isDirectory()) return;

@@ -42,7 +42,7 @@ async function givenKey(flag: string | undefined): Promise<string | undefined> {
   return key.exportPublicKey('did');
 }
 
-/** What the flags and the environment ask for. */
+/** The key and endpoint that the flags and the environment give. */
 export async function givenIdentity(flags: {
   key?: string | undefined;
   endpoint?: string | undefined;
@@ -58,7 +58,7 @@ export async function givenIdentity(flags: {
 
 const asText = (value: unknown) => (typeof value === 'string' ? value : JSON.stringify(value));
 
-/** What a document has. An entry that is malformed is given as it stands, so that it differs from any good one. */
+/** The key and endpoint in a document. A malformed entry gets a note, so that it never equals a valid one. */
 export async function identityIn(document: DidDocument): Promise<LabelerIdentity> {
   const method = entryOf(document.verificationMethod, 'atproto_label');
   const service = entryOf(document.service, 'atproto_labeler');
@@ -81,10 +81,10 @@ export async function identityIn(document: DidDocument): Promise<LabelerIdentity
   };
 }
 
-/** For a did:web, whose document only its owner can change. */
+/** Tells the user how to edit a did:web document, which this command cannot change. */
 export function didWebInstructions(
   did: string,
-  now: LabelerIdentity,
+  current: LabelerIdentity,
   { key, endpoint }: LabelerIdentity,
 ): string[] {
   const entry = (list: string, isReplaced: unknown, value: object) => [
@@ -100,7 +100,7 @@ export function didWebInstructions(
   const host = decodeURIComponent(did.slice('did:web:'.length));
   return [
     `The labeler will work once you have edited https://${host}/.well-known/did.json`,
-    ...(key === now.key ? [] : entry('verificationMethod', now.key, method)),
-    ...(endpoint === now.endpoint ? [] : entry('service', now.endpoint, service)),
+    ...(key === current.key ? [] : entry('verificationMethod', current.key, method)),
+    ...(endpoint === current.endpoint ? [] : entry('service', current.endpoint, service)),
   ];
 }

@@ -3,7 +3,7 @@ import { isDeepStrictEqual, parseArgs } from 'node:util';
 import { isObject } from '../../lexicon/internal.ts';
 import { LABELER_COLLECTION } from '../bluesky.ts';
 import { UsageError } from '../command.ts';
-import { ACCOUNT_FLAGS, documentOf, findAccount, readSlot, type Slot } from './account.ts';
+import { ACCOUNT_FLAGS, documentOf, findAccount, readStoredRecord, type StoredRecord } from './account.ts';
 import { didWebInstructions, givenIdentity, identityIn, type LabelerIdentity } from './labeler-identity.ts';
 import { FILE_FIELDS, readLabelsFile } from './labels-file.ts';
 import type { Fields } from './pds.ts';
@@ -34,7 +34,7 @@ function outline({ $type: _type, createdAt: _time, policies, ...fields }: Fields
   return { ...rest, ...(Object.keys(label).length > 0 && { label }), ...fields };
 }
 
-function recordFor({ value = {} }: Slot, fields: Fields): Fields {
+function recordFor({ value = {} }: StoredRecord, fields: Fields): Fields {
   const kept = Object.entries(value).filter(([key]) => !FILE_FIELDS.includes(key));
   return {
     $type: LABELER_COLLECTION,
@@ -44,8 +44,8 @@ function recordFor({ value = {} }: Slot, fields: Fields): Fields {
   };
 }
 
-function completeIdentity(given: LabelerIdentity, now: LabelerIdentity): LabelerIdentity {
-  const [key, endpoint] = [given.key ?? now.key, given.endpoint ?? now.endpoint];
+function completeIdentity(given: LabelerIdentity, current: LabelerIdentity): LabelerIdentity {
+  const [key, endpoint] = [given.key ?? current.key, given.endpoint ?? current.endpoint];
   if (!key) throw new UsageError('a new labeler needs its key. Set SIGNING_KEY, or add --key <did:key>');
   if (!endpoint) {
     throw new UsageError('a new labeler needs its address. Set LABELER_HOSTNAME, or add --endpoint <url>');
@@ -54,10 +54,12 @@ function completeIdentity(given: LabelerIdentity, now: LabelerIdentity): Labeler
 }
 
 /** Prints the change, and gives the names of the entries that it would overwrite. */
-function showIdentityChange(now: LabelerIdentity, wanted: LabelerIdentity): string[] {
-  print('', "Change the account's DID document", ...differences(now, wanted));
+function showIdentityChange(current: LabelerIdentity, wanted: LabelerIdentity): string[] {
+  print('', "Change the account's DID document", ...differences(current, wanted));
   print('  Every other key, service, handle and rotation key stays.');
-  const replaced = (['key', 'endpoint'] as const).filter((name) => now[name] && now[name] !== wanted[name]);
+  const replaced = (['key', 'endpoint'] as const).filter(
+    (name) => current[name] && current[name] !== wanted[name],
+  );
   const costs = {
     key: 'Labels signed with the old key will no longer verify.',
     endpoint: 'Bluesky will stop reading labels from the old one.',
@@ -76,20 +78,20 @@ export async function publishLabeler(args: string[]): Promise<void> {
   const isPlc = did.startsWith('did:plc:');
   // Read before the document that is shown, so that `updatePlc` notices any change after it.
   const data = isPlc ? await readPlcData(account) : undefined;
-  const now = await identityIn(await documentOf(did, account.network));
-  const wanted = completeIdentity(given, now);
-  const isIdentityStale = !isDeepStrictEqual(now, wanted);
+  const current = await identityIn(await documentOf(did, account.network));
+  const wanted = completeIdentity(given, current);
+  const isIdentityStale = !isDeepStrictEqual(current, wanted);
   const changesPlc = isPlc && isIdentityStale;
 
-  const slot = await readSlot(account, LABELER_COLLECTION, 'self');
-  const record = recordFor(slot, fields);
-  const changesRecord = !isDeepStrictEqual(record, slot.value);
+  const stored = await readStoredRecord(account, LABELER_COLLECTION, 'self');
+  const record = recordFor(stored, fields);
+  const changesRecord = !isDeepStrictEqual(record, stored.value);
   if (changesRecord) {
-    const changes = differences(outline(slot.value), outline(record));
-    print('', `${slot.value ? 'Update' : 'Create'} the service record`, ...changes);
+    const changes = differences(outline(stored.value), outline(record));
+    print('', `${stored.value ? 'Update' : 'Create'} the service record`, ...changes);
     if (changes.length === 0) print('  Only the order of its lists changes.');
   }
-  const replaced = changesPlc ? showIdentityChange(now, wanted).join(' and ') : '';
+  const replaced = changesPlc ? showIdentityChange(current, wanted).join(' and ') : '';
 
   const confirm = () =>
     replaced && !flags.replace
@@ -108,8 +110,8 @@ export async function publishLabeler(args: string[]): Promise<void> {
       if (changesPlc) await updatePlc(account, session, data!, wanted);
       print('', ...(changesPlc ? [`Updated ${did}`] : []));
       if (!changesRecord) return;
-      await session.put(slot, record);
-      print(`Published ${slot.uri}`);
+      await session.put(stored, record);
+      print(`Published ${stored.uri}`);
     });
   }
   print(
@@ -119,5 +121,5 @@ export async function publishLabeler(args: string[]): Promise<void> {
     'Its link in Bluesky:',
     `  https://bsky.app/profile/${did}`,
   );
-  if (isIdentityStale && !isPlc) print('', ...didWebInstructions(did, now, wanted));
+  if (isIdentityStale && !isPlc) print('', ...didWebInstructions(did, current, wanted));
 }

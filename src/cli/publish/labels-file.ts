@@ -12,8 +12,8 @@ import { Problems } from '../project/problems.ts';
 import type { Fields } from './pds.ts';
 import { NOTHING_PUBLISHED } from './terminal.ts';
 
-type Report = (path: Path, message: string) => void;
-type Check = (value: unknown, path: Path, report: Report) => void;
+type ReportFault = (path: Path, message: string) => void;
+type Check = (value: unknown, path: Path, report: ReportFault) => void;
 
 interface Policies {
   labelValues?: string[];
@@ -91,14 +91,14 @@ const serviceRecord = object(
   { ...OPTIONAL, createdAt: () => {} },
 );
 
-/** The fields of the record that the file decides, by having them or not. */
+/** The record's fields that come from the file. A field that the file lacks is removed from the record. */
 export const FILE_FIELDS: readonly string[] = ['policies', ...Object.keys(OPTIONAL)];
 
 /** Gives the label values, which are those of the definitions unless the file lists them. */
 function checkValues(
   { labelValues, labelValueDefinitions = [] }: Policies,
-  error: Report,
-  warn: Report,
+  error: ReportFault,
+  warn: ReportFault,
 ): string[] {
   const defined = labelValueDefinitions.map(({ identifier }) => identifier);
   defined.forEach((value, index) => {
@@ -118,7 +118,7 @@ function checkValues(
   return labelValues ?? defined;
 }
 
-/** Gives the record's fields. It prints every mistake with its place, and throws if there is one. */
+/** Gives the record's fields. Prints every mistake in the file with its position, and throws if there is any. */
 export function readLabelsFile(file: string): Fields {
   if (!statSync(file, { throwIfNoEntry: false })?.isFile()) {
     throw new CommandError(
@@ -127,8 +127,8 @@ export function readLabelsFile(file: string): Fields {
   }
   const problems = new Problems();
   const source = readJsonSource(file, problems);
-  const error: Report = (path, message) => problems.error(source!.locate(path), message);
-  const warn: Report = (path, message) => problems.warn(source!.locate(path), message);
+  const error: ReportFault = (path, message) => problems.error(source!.locate(path), message);
+  const warn: ReportFault = (path, message) => problems.warn(source!.locate(path), message);
   if (source) serviceRecord(source.value, [], error);
   if (problems.errorCount > 0) problems.report(NOTHING_PUBLISHED);
 

@@ -14,17 +14,17 @@ import { type Lexicon, matchesPattern } from '../project/lexicon.ts';
 import { loadLexicons } from '../project/load-lexicons.ts';
 import { Problems } from '../project/problems.ts';
 import { withinSeconds } from '../request.ts';
-import { type Account, ACCOUNT_FLAGS, findAccount, readSlot, type Slot } from './account.ts';
+import { type Account, ACCOUNT_FLAGS, findAccount, readStoredRecord, type StoredRecord } from './account.ts';
 import { breakingChanges } from './breaking-changes.ts';
 import { type Fields, whyUnreachable } from './pds.ts';
 import { withSession } from './session.ts';
 import { differences, NOTHING_PUBLISHED, print, shouldWrite } from './terminal.ts';
 
-/** Projects keep copies of these, and refer to them. */
+/** Bluesky's own namespaces. Projects keep copies of these lexicons, and refer to them. */
 const BLUESKY = ['com.atproto.*', 'app.bsky.*', 'chat.bsky.*', 'tools.ozone.*'];
 
 interface Entry {
-  slot: Slot;
+  stored: StoredRecord;
   record: Fields;
 }
 
@@ -78,7 +78,7 @@ async function findAuthority(group: string, { network: { dohUrl } }: Account): P
   }
 }
 
-/** The record to add or mend, or nothing if resolvers will find the account. */
+/** The DNS record to add or correct, or nothing if resolvers will find the account. */
 function dnsAdvice({ name, dids, failure }: Authority, did: string): string[] {
   if (dids.length === 1 && dids[0] === did) return [];
   const record = `  ${name}.  TXT  "did=${did}"`;
@@ -87,7 +87,7 @@ function dnsAdvice({ name, dids, failure }: Authority, did: string): string[] {
   return ['', `DNS names ${dids.join(' and ')}. If the domain is yours, make this its only record:`, record];
 }
 
-/** Sorts the user's own lexicons from copies of other people's. Those that were named count as the user's. */
+/** Separates the user's lexicons from copies of other people's. Any named on the command line count as the user's. */
 async function findOwn(account: Account, lexicons: Lexicon[], areNamed: boolean) {
   const entries: Entry[] = [];
   const authorities: Authority[] = [];
@@ -102,11 +102,11 @@ async function findOwn(account: Account, lexicons: Lexicon[], areNamed: boolean)
     const members: Entry[] = [];
     for (const lexicon of candidates.filter(({ id }) => groupOf(id) === group)) {
       members.push({
-        slot: await readSlot(account, SCHEMA_COLLECTION, lexicon.id),
+        stored: await readStoredRecord(account, SCHEMA_COLLECTION, lexicon.id),
         record: recordOf(lexicon),
       });
     }
-    const isClaimed = areNamed || members.some(({ slot }) => slot.value);
+    const isClaimed = areNamed || members.some(({ stored }) => stored.value);
     if (!isClaimed && authority.failure) {
       throw new CommandError(
         `cannot look up ${authority.name} to tell whose lexicons these are: ${authority.failure}. Try again, or name yours: publish lexicons '${group}.*'`,
@@ -120,8 +120,8 @@ async function findOwn(account: Account, lexicons: Lexicon[], areNamed: boolean)
   return { entries, authorities, skipped };
 }
 
-/** Prints the change, and gives whether it is a breaking one. */
-function showChange({ slot: { rkey, value }, record }: Entry): boolean {
+/** Prints the change, and gives whether it breaks the published version. */
+function showChange({ stored: { rkey, value }, record }: Entry): boolean {
   if (!value) {
     print(`Create ${rkey}`);
     return false;
@@ -147,7 +147,7 @@ export async function publishLexicons(args: string[]): Promise<void> {
   const { entries, authorities, skipped } = await findOwn(account, lexicons, patterns.length > 0);
 
   print('', ...skipped);
-  const changed = entries.filter(({ slot, record }) => !isDeepStrictEqual(slot.value, record));
+  const changed = entries.filter(({ stored, record }) => !isDeepStrictEqual(stored.value, record));
   const isBreaking = changed.map(showChange).includes(true);
   const count = plural(changed.length, 'lexicon');
   if (changed.length === 0) {
@@ -155,9 +155,9 @@ export async function publishLexicons(args: string[]): Promise<void> {
   } else if (await shouldWrite(flags, `Publish ${count}${isBreaking ? ', with breaking changes' : ''}?`)) {
     await withSession(account, 'App password', async (session) => {
       print('');
-      for (const { slot, record } of changed) {
-        await session.put(slot, record);
-        print(`Published ${slot.rkey}`);
+      for (const { stored, record } of changed) {
+        await session.put(stored, record);
+        print(`Published ${stored.rkey}`);
       }
     });
   }

@@ -9,7 +9,7 @@ export type Fields = Record<string, unknown>;
 
 interface CallOptions {
   params?: Record<string, string>;
-  /** Makes the call a procedure. `null` is one with no body. */
+  /** Makes the call a procedure. `null` sends no body. */
   input?: Fields | Blob | null;
   token?: string;
 }
@@ -46,7 +46,7 @@ export function whyUnreachable(error: unknown): string {
   return explainLookup(error) + (isRefused ? ' (--local allows it)' : '');
 }
 
-/** Calls a personal data server, over a connection that is fit for a password. It follows no redirect. */
+/** Calls a personal data server. Calls carry passwords, so they need https or loopback, and follow no redirect. */
 export class Pds {
   readonly origin: string;
   readonly #fetch: typeof fetch;

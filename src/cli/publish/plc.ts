@@ -22,7 +22,7 @@ interface PlcData {
 
 const MAX_DATA_BYTES = 64 * 1024;
 
-/** From the directory, since the PDS's recommended credentials leave out whatever the PDS did not put there. */
+/** Reads the DID's data from the directory, since the PDS's recommended credentials omit entries that others added. */
 export async function readPlcData({ did, network: { plcUrl } }: Account): Promise<PlcData> {
   const failed = (why: string) =>
     new CommandError(`cannot read ${did} from ${plcUrl}: ${why}. Check --plc, and try again`);
@@ -89,7 +89,7 @@ export async function updatePlc(
   };
   const operation = await sign(account, session, wanted);
 
-  // An operation replaces all of the data, so it would undo a change that was made while the email was on its way.
+  // An operation replaces all of the data, so it would undo a change that was made while the user waited for the token.
   if (!isDeepStrictEqual(await readPlcData(account), shown)) {
     throw new CommandError(
       'the DID changed meanwhile, so nothing was submitted. Run the command again, with a new token',

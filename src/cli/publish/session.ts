@@ -1,22 +1,22 @@
 import { CommandError } from '../command.ts';
 import { askSecret, askText, isInteractive } from '../prompts.ts';
-import type { Account, Slot } from './account.ts';
+import type { Account, StoredRecord } from './account.ts';
 import { type Fields, PdsError } from './pds.ts';
 import { MAX_ATTEMPTS, printRetry } from './terminal.ts';
 
 export interface Session {
   /** Calls a procedure as the account. */
   call(nsid: string, input: Fields | Blob | null): Promise<Fields>;
-  /** These two fail if the slot has changed since it was read. */
-  put(slot: Slot, record: Fields): Promise<unknown>;
-  remove(slot: Slot): Promise<unknown>;
+  /** `put` and `remove` fail if the record has changed since `stored` was read. */
+  put(stored: StoredRecord, record: Fields): Promise<unknown>;
+  remove(stored: StoredRecord): Promise<unknown>;
 }
 
 type PasswordKind = 'App password' | 'Main password';
 
 const CREATE_SESSION = 'com.atproto.server.createSession';
 
-/** `Headers` would refuse other text with an error that quotes it. */
+/** Whether a token fits in a header. Otherwise `Headers` would throw an error that quotes the token. */
 function isToken(value: unknown): value is string {
   return typeof value === 'string' && /^[!-~]+$/.test(value);
 }

@@ -7,7 +7,7 @@ import { isObject } from '../../lexicon/internal.ts';
 import { CommandError, printable } from '../command.ts';
 import { askYesOrNo } from '../prompts.ts';
 
-/** How often a mistyped secret is asked for. */
+/** How many times a mistyped secret is asked for. */
 export const MAX_ATTEMPTS = 3;
 
 export const NOTHING_PUBLISHED = 'Nothing was published.';
@@ -22,7 +22,7 @@ export function printRetry(reason: string): void {
   log.warn(printable(`${reason}. Try again.`));
 }
 
-/** A `-` line for each value that goes and a `+` line for each that comes, with its path. */
+/** A `-` line for each removed value and a `+` line for each added value, with its path. */
 export function differences(before: unknown, after: unknown, path: string[] = []): string[] {
   if (isDeepStrictEqual(before, after)) return [];
   const [old, next] = [before ?? {}, after ?? {}];

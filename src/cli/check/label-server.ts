@@ -4,27 +4,33 @@ import type { Label } from '../../labeler/index.ts';
 import { queryLabels } from '../../labeler/internal.ts';
 import { xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
-import { bodyOf, conform } from './diagnose.ts';
-import { type Reading, readStream } from './label-stream.ts';
+import { bodyOf, validated } from './diagnose.ts';
+import { readStream, type StreamResult } from './label-stream.ts';
 import type { Sample } from './labels.ts';
 import { asProblem, Problem, type Section, shorten } from './report.ts';
 
 const MAX_LABELS = 500;
 const QUERY_LIMIT = 20;
-/** How long to wait for a message that must come, and for one that may. */
-const [SURE_MS, UNSURE_MS] = [4000, 1500];
+/** How long to wait for a message that the stream must send. */
+const REQUIRED_WAIT_MS = 4000;
+/** How long to wait when the stream may have nothing to send. */
+const OPTIONAL_WAIT_MS = 1500;
 
 export async function sampleLabels(client: Client, origin: string): Promise<Label[]> {
   const url = xrpcUrl(origin, queryLabels.nsid, { uriPatterns: '*', limit: QUERY_LIMIT });
   const body = bodyOf('queryLabels', await client.get(url, { follow: true }));
   const fix = 'Leave out fields that have no value, and send sig as { "$bytes": … }.';
-  const { labels } = conform<{ labels: Label[] }>(queryLabels.output.schema, body, 'queryLabels', fix);
+  const { labels } = validated<{ labels: Label[] }>(queryLabels.output.schema, body, 'queryLabels', fix);
   return labels.slice(0, QUERY_LIMIT);
 }
 
-/** For a labeler that has only its stream. */
+/** Reads the first labels of the stream, for a labeler that does not serve queryLabels. */
 export async function firstLabels(client: Client, origin: string): Promise<Label[]> {
-  const { messages } = await readStream(client, origin, { cursor: 0, maxLabels: 1, waitMs: UNSURE_MS });
+  const { messages } = await readStream(client, origin, {
+    cursor: 0,
+    maxLabels: 1,
+    waitMs: OPTIONAL_WAIT_MS,
+  });
   return messages.flatMap(({ labels }) => labels);
 }
 
@@ -32,7 +38,7 @@ async function checkReplay(
   client: Client,
   section: Section,
   origin: string,
-  { messages }: Reading,
+  { messages }: StreamResult,
 ): Promise<void> {
   const id = 'labeler.replay';
   const seqs = messages.map(({ seq }) => seq);
@@ -44,7 +50,7 @@ async function checkReplay(
   if (seqs.length < 2) return section.pass(id, 'It replays from cursor 0.');
 
   const [cursor, next] = seqs.slice(-2) as [number, number];
-  const resumed = await readStream(client, origin, { cursor, maxLabels: 1, waitMs: SURE_MS });
+  const resumed = await readStream(client, origin, { cursor, maxLabels: 1, waitMs: REQUIRED_WAIT_MS });
   const first = resumed.messages[0]?.seq;
   // Servers differ on whether the cursor's own message is sent again.
   if (first === cursor || first === next) return section.pass(id, 'It replays from a cursor, in order.');
@@ -64,7 +70,7 @@ async function checkFutureCursor(
   const { ending } = await readStream(client, origin, {
     cursor: head + 1_000_000,
     maxLabels: 1,
-    waitMs: UNSURE_MS,
+    waitMs: OPTIONAL_WAIT_MS,
   });
   if (ending instanceof ServerError && ending.error === 'FutureCursor') {
     return section.pass('labeler.cursor', 'It refuses a cursor from the future.');
@@ -76,7 +82,7 @@ async function checkFutureCursor(
   );
 }
 
-/** Gives the labels that it read, if there are any. */
+/** Checks queryLabels and subscribeLabels. Gives the labels that were read, if there are any. */
 export async function checkLabelServer(
   client: Client,
   section: Section,
@@ -87,10 +93,14 @@ export async function checkLabelServer(
   if (queried instanceof Problem) section.add('labeler.query', 'warn', queried);
   else section.pass('labeler.query', 'queryLabels answers.');
 
-  const options = { cursor: 0, maxLabels: MAX_LABELS, waitMs: hasLabels ? SURE_MS : UNSURE_MS };
-  const reading = await section.attempt('labeler.stream', () => readStream(client, origin, options));
-  if (!reading) return undefined;
-  const { messages, ending } = reading;
+  const options = {
+    cursor: 0,
+    maxLabels: MAX_LABELS,
+    waitMs: hasLabels ? REQUIRED_WAIT_MS : OPTIONAL_WAIT_MS,
+  };
+  const stream = await section.attempt('labeler.stream', () => readStream(client, origin, options));
+  if (!stream) return undefined;
+  const { messages, ending } = stream;
   if (ending === 'quiet' || ending === 'enough') {
     section.pass('labeler.stream', 'subscribeLabels opens a WebSocket.');
   } else {
@@ -115,11 +125,11 @@ export async function checkLabelServer(
     }
     return undefined;
   }
-  await section.attempt('labeler.replay', () => checkReplay(client, section, origin, reading));
-  const isWhole = ending !== 'enough';
-  if (isWhole) {
+  await section.attempt('labeler.replay', () => checkReplay(client, section, origin, stream));
+  const isComplete = ending !== 'enough';
+  if (isComplete) {
     const head = messages.at(-1)!.seq;
     await section.attempt('labeler.cursor', () => checkFutureCursor(client, section, origin, head), 'warn');
   }
-  return { labels, isWhole, queried: hasLabels ? queried : [] };
+  return { labels, isComplete, queried: hasLabels ? queried : [] };
 }

@@ -13,7 +13,7 @@ import {
   type Description,
 } from './feed.ts';
 import { endpointOf, FEED_SERVICE, LABELER_SERVICE, labelKeyOf, resolveDid } from './identity.ts';
-import { checkLabelServer } from './labeler.ts';
+import { checkLabelServer } from './label-server.ts';
 import { checkDefinitions, checkLabels, checkSignatures, checkValues } from './labels.ts';
 import { type FeedRecord, readFeedRecord, readLabelerPolicies } from './records.ts';
 import { asProblem, Problem, quote, type Report, type Section, Unpublished } from './report.ts';
@@ -21,18 +21,21 @@ import { checkEndpoint, checkServer } from './service.ts';
 import { SkeletonReader } from './skeleton.ts';
 
 /** The server at which a feed was found, and the DID that it gave as its own. */
-interface Generator {
+interface FeedServer {
   url: URL;
   did: string;
 }
 
-function once<T>(known: Map<string, T>, key: string, make: () => T): T {
+function cached<T>(known: Map<string, T>, key: string, make: () => T): T {
   if (!known.has(key)) known.set(key, make());
   return known.get(key)!;
 }
 
-/** Follows a feed or a labeler from its record to its server, as Bluesky does. What they share is asked for once. */
-export class Examiner {
+/**
+ * Runs the checks of a feed or a labeler, going from its record to its server as Bluesky does. DID documents and
+ * servers that several of them share are requested and checked once.
+ */
+export class CheckRunner {
   readonly #client: Client;
   readonly #report: Report;
   readonly #documents = new Map<string, Promise<DidDocument>>();
@@ -45,42 +48,44 @@ export class Examiner {
   }
 
   resolve(did: string): Promise<DidDocument> {
-    return once(this.#documents, did, () => resolveDid(this.#client, did));
+    return cached(this.#documents, did, () => resolveDid(this.#client, did));
   }
 
   /** Uses this document in place of the published one. */
-  assume(document: DidDocument): void {
+  overrideDocument(document: DidDocument): void {
     this.#documents.set(document.id, Promise.resolve(document));
   }
 
-  /** Gives whether it answers. */
-  server({ origin }: URL): Promise<boolean> {
-    return once(this.#servers, origin, () =>
+  /** Runs the checks for any XRPC server, and gives whether the server answers. */
+  checkServer({ origin }: URL): Promise<boolean> {
+    return cached(this.#servers, origin, () =>
       checkServer(this.#client, this.#report.section('service', origin), origin),
     );
   }
 
   describe({ origin }: URL): Promise<Description | Problem> {
-    return once(this.#descriptions, origin, () => describeFeeds(this.#client, origin).catch(asProblem));
+    return cached(this.#descriptions, origin, () => describeFeeds(this.#client, origin).catch(asProblem));
   }
 
-  async feedEndpoint(section: Section, did: string, typed?: URL): Promise<URL | undefined> {
+  async checkFeedEndpoint(section: Section, did: string, givenUrl?: URL): Promise<URL | undefined> {
     const document = await section.attempt('did.document', () => this.resolve(did));
     const endpoint =
       document && (await section.attempt('did.endpoint', () => endpointOf(document, FEED_SERVICE)));
-    if (endpoint) checkEndpoint(section, endpoint, typed);
+    if (endpoint) checkEndpoint(section, endpoint, givenUrl);
     return endpoint;
   }
 
-  /** With `generator`, that server is tested whether or not the feed is published. */
-  async feed(uri: string, generator?: Generator): Promise<void> {
+  /** If `generator` is given, that server is tested even if the feed is not published. */
+  async checkFeed(uri: string, generator?: FeedServer): Promise<void> {
     const section = this.#report.section('feed', uri);
-    const record = await this.#record(section, 'feed.record', generator?.url, () => this.#feedRecord(uri));
-    if (record) await this.#checkPointer(section, record, generator);
+    const record = await this.#readRecord(section, 'feed.record', generator?.url, () =>
+      this.#feedRecord(uri),
+    );
+    if (record) await this.#checkRecordDid(section, record, generator);
 
-    const url = generator?.url ?? (record && (await this.feedEndpoint(section, record.did)));
+    const url = generator?.url ?? (record && (await this.checkFeedEndpoint(section, record.did)));
     if (!url) return;
-    if (!(await this.server(url))) return section.skip('feed.skeleton', 'Its server does not answer.');
+    if (!(await this.checkServer(url))) return section.skip('feed.skeleton', 'Its server does not answer.');
     checkDescription(section, await this.describe(url), generator ? undefined : record?.did);
     await checkSkeleton(section, new SkeletonReader(this.#client, url.origin, uri));
     if (record?.acceptsInteractions) {
@@ -92,14 +97,17 @@ export class Examiner {
     }
   }
 
-  /** With `typed`, that server is tested whether or not the labeler is published, or its DID known. */
-  async labeler(did: string | undefined, typed?: URL): Promise<void> {
-    const section = this.#report.section('labeler', did ?? typed!.origin);
+  /**
+   * `givenUrl` is the URL on the command line. That server is tested even if the labeler is unpublished, or has no
+   * known DID.
+   */
+  async checkLabeler(did: string | undefined, givenUrl?: URL): Promise<void> {
+    const section = this.#report.section('labeler', did ?? givenUrl!.origin);
     const read = async () => readLabelerPolicies(this.#client, await this.resolve(did!));
     if (!did) {
       section.skip('labeler.record', 'No label names its account.', "Check the account's handle too.");
     }
-    const policies = did ? await this.#record(section, 'labeler.record', typed, read) : undefined;
+    const policies = did ? await this.#readRecord(section, 'labeler.record', givenUrl, read) : undefined;
     if (policies) {
       section.pass('labeler.record', `The ${LABELER_COLLECTION} record is valid.`);
       checkDefinitions(section, policies);
@@ -108,17 +116,17 @@ export class Examiner {
     const document = did ? await this.resolve(did).catch(() => undefined) : undefined;
     let key: FoundPublicKey | undefined;
     let endpoint: URL | undefined;
-    // With neither a record nor a service, publishing has not begun, and that has been said.
+    // With no record and no service entry, nothing is published yet. The record check has already reported that.
     if (document && (policies || entryOf(document.service, LABELER_SERVICE.id))) {
       key = await section.attempt('labeler.key', () => labelKeyOf(document));
       if (key) section.pass('labeler.key', 'The DID document has an #atproto_label key.');
       endpoint = await section.attempt('did.endpoint', () => endpointOf(document, LABELER_SERVICE));
-      if (endpoint) checkEndpoint(section, endpoint, typed);
+      if (endpoint) checkEndpoint(section, endpoint, givenUrl);
     }
 
-    const url = typed ?? endpoint;
+    const url = givenUrl ?? endpoint;
     if (!url) return;
-    if (!(await this.server(url))) return section.skip('labeler.stream', 'Its server does not answer.');
+    if (!(await this.checkServer(url))) return section.skip('labeler.stream', 'Its server does not answer.');
     const sample = await checkLabelServer(this.#client, section, url.origin);
     if (!sample || !did) return;
     checkLabels(section, sample, did);
@@ -127,19 +135,22 @@ export class Examiner {
     if (policies) checkValues(section, sample, policies);
   }
 
-  /** A server found by its URL need not be published yet, and on this machine its account may be a placeholder. */
-  async #record<T>(
+  /**
+   * Gives the record, or reports why there is none. A missing record is only a warning for a server that the user named
+   * by URL, which may not be published yet. A loopback server may also have a placeholder for its account's DID.
+   */
+  async #readRecord<T>(
     section: Section,
     id: string,
-    typed: URL | undefined,
+    givenUrl: URL | undefined,
     read: () => Promise<T>,
   ): Promise<T | undefined> {
     const found = await read().catch(asProblem);
     if (!(found instanceof Problem)) return found;
     const account = section.subject.replace(/^at:\/\/([^/]+).*/, '$1');
     const isPlaceholder =
-      typed &&
-      isLoopback(typed) &&
+      givenUrl &&
+      isLoopback(givenUrl) &&
       isDid(account) &&
       (await this.resolve(account).catch(asProblem)) instanceof Problem;
     if (isPlaceholder) {
@@ -149,7 +160,7 @@ export class Examiner {
         'warn',
         new Unpublished(message, "Give the service your account's DID, then run `xrpc-router publish`."),
       );
-    } else section.add(id, typed && found instanceof Unpublished ? 'warn' : 'fail', found);
+    } else section.add(id, givenUrl && found instanceof Unpublished ? 'warn' : 'fail', found);
     return undefined;
   }
 
@@ -164,10 +175,15 @@ export class Examiner {
     );
   }
 
-  async #checkPointer(section: Section, record: FeedRecord, generator: Generator | undefined): Promise<void> {
+  /** Checks that the record names the service at which the feed was found. */
+  async #checkRecordDid(
+    section: Section,
+    record: FeedRecord,
+    generator: FeedServer | undefined,
+  ): Promise<void> {
     const pass = () => section.pass('feed.record', `${quote(record.displayName)} points at ${record.did}.`);
     if (!generator || record.did === generator.did) return pass();
-    // A server may go by several DIDs.
+    // A server may have several DIDs, so compare the endpoints too.
     const endpoint = await this.resolve(record.did)
       .then((document) => endpointOf(document, FEED_SERVICE))
       .catch(asProblem);
