@@ -7,15 +7,11 @@ export interface Command {
 
 export const EXIT = { success: 0, failure: 1, usage: 2 } as const;
 
-/** A failure that the user can mend. It is shown with no stack. */
+/** A failure that the user can fix. Its message is shown without a stack trace. */
 export class CommandError extends Error {}
 
 /** A wrong command line. */
 export class UsageError extends Error {}
-
-export function messageOf(error: unknown): string {
-  return error instanceof Error ? error.message : String(error);
-}
 
 /** Escapes control characters, so that text from a file or a server cannot steer the terminal. */
 export function printable(line: string): string {

@@ -22,13 +22,13 @@ export interface Network {
   readonly plcUrl: string;
   readonly dohUrl: string | undefined;
   readonly isLocal: boolean;
-  /** Its `fetch` is the one for addresses that documents and records name. */
+  /** Use `dids.fetch` for any URL from a document or a record: it refuses private addresses, unless --local is set. */
   readonly dids: DidResolver;
   readonly handles: HandleResolver;
 }
 
 /** Longer than a server would wait, since a person is watching and wants the real cause. */
-const LOOKUP_SECONDS = 10;
+export const LOOKUP_SECONDS = 10;
 
 export function networkOf(flags: {
   plc?: string | undefined;
@@ -44,6 +44,6 @@ export function networkOf(flags: {
   }
   const isLocal = flags.local ?? false;
   const dids = createDidResolver({ plcUrl, allowPrivateNetwork: isLocal, timeoutSeconds: LOOKUP_SECONDS });
-  const handles = createHandleResolver({ didResolver: dids, dohUrl, timeoutSeconds: LOOKUP_SECONDS });
+  const handles = createHandleResolver({ resolver: dids, dohUrl, timeoutSeconds: LOOKUP_SECONDS });
   return { plcUrl, dohUrl, isLocal, dids, handles };
 }

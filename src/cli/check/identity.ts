@@ -3,13 +3,13 @@ import { type DidDocument, isAtprotoWebDid, isPlcDid, webDidToDocumentUrl } from
 import { DocumentNotFoundError } from '@atcute/identity-resolver';
 import { type Did, isDid } from '@atcute/lexicons/syntax';
 
+import { messageOf } from '../../base/index.ts';
 import { explainLookup, readDocument } from '../../identity/index.ts';
-import { messageOf } from '../command.ts';
-import { entryOf, LABELER_SERVICE_TYPE, publicKeyOf } from '../did-entries.ts';
+import { entryOf, LABELER_SERVICE_TYPE, publicKeyOf } from '../bluesky.ts';
 import { isHttp } from '../urls.ts';
 import type { Client } from './client.ts';
+import { bodyOf } from './diagnose.ts';
 import { Problem, quote } from './report.ts';
-import { bodyOf } from './responses.ts';
 
 interface ServiceKind {
   id: string;
@@ -74,7 +74,7 @@ export async function resolveDid(client: Client, did: string): Promise<DidDocume
           );
     });
   }
-  // Fetched here, since the resolver keeps the cause of a failure to itself.
+  // A did:web is fetched directly, since the resolver does not say exactly why a lookup failed.
   const url = webDidToDocumentUrl(did as Did<'web'>);
   const body = bodyOf(url.href, await client.get(url));
   if (body.id === did) return readDocument(body, did);

@@ -2,17 +2,16 @@ import { decodeFirst } from '@atcute/cbor';
 
 import { dial } from '#dial';
 
+import { messageOf } from '../../base/index.ts';
 import { decodeFrame, type Frame, ServerError } from '../../ingest/internal.ts';
 import type { Label } from '../../labeler/index.ts';
 import { LABELS, type LabelsMessage, subscribeLabels } from '../../labeler/internal.ts';
-import { messageOf } from '../command.ts';
-import { xrpcUrl } from '../urls.ts';
+import { TimeoutError, withinSeconds, xrpcUrl } from '../request.ts';
 import { type Client, REQUEST_SECONDS } from './client.ts';
-import { TimedOut } from './connection.ts';
+import { validated } from './diagnose.ts';
 import { Problem, quote, shorten } from './report.ts';
-import { conform } from './responses.ts';
 
-export interface Reading {
+export interface StreamResult {
   messages: { seq: number; labels: Label[] }[];
   /** `quiet`: the server had no more. `enough`: a bound was reached. An error is the server's. */
   ending: 'quiet' | 'enough' | 'closed' | Error;
@@ -29,10 +28,10 @@ const QUIET_MS = 700;
 const MAX_BYTES = 4 * 1024 * 1024;
 const FRAME_FIX = 'Send binary frames of two CBOR objects: { op: 1, t: "#labels" }, then { seq, labels }.';
 
-function readFrame(frame: Frame): Reading['messages'][number] | undefined {
+function readFrame(frame: Frame): StreamResult['messages'][number] | undefined {
   let message;
   try {
-    // No subprotocol is offered, so only the first form of frame will do.
+    // No subprotocol is offered, so a frame must be a CBOR header and a CBOR body.
     if (typeof frame === 'string') throw new Error('it is text');
     const [header, body] = decodeFirst(frame);
     if (body.length === 0 || !(header.op === -1 || typeof header.t === 'string')) {
@@ -47,7 +46,7 @@ function readFrame(frame: Frame): Reading['messages'][number] | undefined {
   if (message.$type !== LABELS) throw new Problem(`A frame has the type ${quote(message.$type)}.`, FRAME_FIX);
   const fix =
     'Leave out fields that have no value, and send neg as a boolean, sig as bytes and cts as a datetime.';
-  return conform<LabelsMessage & { seq: number; labels: Label[] }>(
+  return validated<LabelsMessage & { seq: number; labels: Label[] }>(
     subscribeLabels.message!,
     message,
     'A message',
@@ -70,59 +69,61 @@ function refusal({ status = 0 }: ServerError): Problem {
   );
 }
 
-/** Reads from a cursor until the stream is quiet. Throws a `Problem` if it does not open, or a frame is wrong. */
-export async function readStream(client: Client, origin: string, options: ReadOptions): Promise<Reading> {
+/** Reads from a cursor until the stream is quiet. Throws a `Problem` if the socket does not open, or a frame is wrong. */
+export async function readStream(
+  client: Client,
+  origin: string,
+  options: ReadOptions,
+): Promise<StreamResult> {
   const url = xrpcUrl(origin, subscribeLabels.nsid, { cursor: options.cursor });
   const address = await client.socketAddress(url);
-  client.deadline.throwIfAborted();
 
-  const messages: Reading['messages'] = [];
+  const messages: StreamResult['messages'] = [];
   let [isOpen, hasEnded, bytes, labels] = [false, false, 0, 0];
-  const ending = await new Promise<Reading['ending']>((resolve) => {
-    let quiet: ReturnType<typeof setTimeout> | undefined;
-    const limit = setTimeout(
-      () => end(isOpen ? 'enough' : new TimedOut(url, REQUEST_SECONDS)),
-      REQUEST_SECONDS * 1000,
-    );
-    const stop = () => end('enough');
-    function end(why: Reading['ending']): void {
-      if (hasEnded) return;
-      hasEnded = true;
-      clearTimeout(limit);
-      clearTimeout(quiet);
-      client.deadline.removeEventListener('abort', stop);
-      wire.close();
-      resolve(why);
-    }
-    function waitForMore(): void {
-      clearTimeout(quiet);
-      quiet = setTimeout(end, messages.length > 0 ? QUIET_MS : options.waitMs, 'quiet');
-    }
-    function onFrame(frame: Frame): void {
-      if (hasEnded) return;
-      try {
-        const message = readFrame(frame);
-        if (message) messages.push({ seq: message.seq, labels: message.labels.slice(0, options.maxLabels) });
-        labels += message ? message.labels.length || 1 : 0;
-        bytes += frame.length;
-        if (labels >= options.maxLabels || bytes >= MAX_BYTES) end('enough');
-        else waitForMore();
-      } catch (error) {
-        end(error as Error);
+  const read = (signal: AbortSignal) =>
+    new Promise<StreamResult['ending']>((resolve) => {
+      let quiet: ReturnType<typeof setTimeout> | undefined;
+      function end(why: StreamResult['ending']): void {
+        if (hasEnded) return;
+        hasEnded = true;
+        clearTimeout(quiet);
+        socket.close();
+        resolve(why);
       }
-    }
-    function onOpen(): void {
-      isOpen = true;
-      if (!hasEnded) waitForMore();
-    }
-    const wire = dial(
-      { ...address, protocols: [], headers: { 'user-agent': 'xrpc-router' }, messageBytes: MAX_BYTES },
-      { onOpen, onFrame, onEnd: (error) => end(error ?? 'closed') },
-    );
-    client.deadline.addEventListener('abort', stop);
-  });
+      function waitForMore(): void {
+        clearTimeout(quiet);
+        quiet = setTimeout(end, messages.length > 0 ? QUIET_MS : options.waitMs, 'quiet');
+      }
+      function onFrame(frame: Frame): void {
+        if (hasEnded) return;
+        try {
+          const message = readFrame(frame);
+          if (message) {
+            messages.push({ seq: message.seq, labels: message.labels.slice(0, options.maxLabels) });
+          }
+          labels += message ? message.labels.length || 1 : 0;
+          bytes += frame.length;
+          if (labels >= options.maxLabels || bytes >= MAX_BYTES) end('enough');
+          else waitForMore();
+        } catch (error) {
+          end(error as Error);
+        }
+      }
+      function onOpen(): void {
+        isOpen = true;
+        if (!hasEnded) waitForMore();
+      }
+      const socket = dial(
+        { ...address, protocols: [], headers: { 'user-agent': 'xrpc-router' }, messageBytes: MAX_BYTES },
+        { onOpen, onFrame, onEnd: (error) => end(error ?? 'closed') },
+      );
+      signal.addEventListener('abort', () => end('enough'));
+    });
 
-  client.deadline.throwIfAborted();
+  const ending = await withinSeconds(REQUEST_SECONDS, read, client.deadline).catch((error: unknown) => {
+    if (!(error instanceof TimeoutError)) throw error;
+    return isOpen ? 'enough' : error;
+  });
   if (ending instanceof Problem) throw ending;
   if (!isOpen) throw ending instanceof ServerError ? refusal(ending) : client.problemOf(ending, url);
   return { messages, ending };

@@ -4,11 +4,52 @@ import { join, posix } from 'node:path';
 import { Secp256k1PrivateKeyExportable } from '@atcute/crypto';
 import { globSync } from 'tinyglobby';
 
-import { COMMON } from './catalog.ts';
-import { manifestOf, type Project } from './manifest.ts';
-import { ownFolder, ownManifest } from './own-package.ts';
+import { COMMON, type Runtime, type Template, TEMPLATES, VERSIONS } from './catalog.ts';
+import { ownFolder, ownManifest } from './dependency.ts';
 
-/** Each part adds its own section to these. */
+interface Project {
+  /** Valid as the name of a package, an image and a Worker. */
+  readonly name: string;
+  readonly template: Template;
+  readonly runtime: Runtime;
+  /** Where xrpc-router comes from. */
+  readonly spec: string;
+}
+
+function scriptsOf({ template, runtime }: Project): Record<string, string> {
+  const scripts = { ...runtime.scripts, typecheck: 'tsc' };
+  if (template !== TEMPLATES.service) return scripts;
+  return {
+    ...scripts,
+    dev: `concurrently --raw --kill-others "xrpc-router generate --watch" "${scripts.dev}"`,
+    generate: 'xrpc-router generate',
+    pretest: 'xrpc-router generate',
+  };
+}
+
+/** The text of the project's package.json. */
+function manifestOf(project: Project): string {
+  const { name, template, runtime, spec } = project;
+  const versions = { ...ownManifest.devDependencies, ...VERSIONS };
+  const listed = (kind: 'dependencies' | 'devDependencies') => {
+    const names = [COMMON, template, runtime].flatMap((part) => part[kind]);
+    return Object.fromEntries(names.sort().map((each) => [each, versions[each]]));
+  };
+  const manifest = {
+    name,
+    private: true,
+    type: 'module',
+    scripts: scriptsOf(project),
+    dependencies: { ...listed('dependencies'), 'xrpc-router': spec },
+    devDependencies: listed('devDependencies'),
+    engines: { node: runtime.engine },
+    // These packages come with their binaries, so their install scripts have nothing to do.
+    allowScripts: { esbuild: false, workerd: false },
+  };
+  return `${JSON.stringify(manifest, null, 2)}\n`;
+}
+
+/** The template and the runtime each append a section to these files, where they would replace any other. */
 const SECTIONED = new Set(['README.md', '.env.example', '.gitignore']);
 
 function* read(source: string, target: string): Generator<[string, string]> {
@@ -20,7 +61,7 @@ function* read(source: string, target: string): Generator<[string, string]> {
   }
 }
 
-function blanksOf({ name, template, runtime }: Project): Record<string, string | undefined> {
+function placeholdersOf({ name, template, runtime }: Project): Record<string, string | undefined> {
   const list = (words: readonly string[]) => words.join('", "');
   const start = runtime.scripts.start?.split(' ') ?? [];
   return {
@@ -50,12 +91,12 @@ npm install ./vendor/xrpc-router-${ownManifest.version}.tgz
 export async function filesOf(project: Project): Promise<Map<string, string>> {
   const { template, runtime, spec } = project;
   const files = new Map([['package.json', manifestOf(project)]]);
-  const blanks = blanksOf(project);
+  const placeholders = placeholdersOf(project);
   const append = (path: string, text: string) => files.set(path, files.get(path) + text);
 
   for (const [source, target] of [COMMON, template, runtime].flatMap((part) => Object.entries(part.files))) {
     for (const [path, raw] of read(source, target)) {
-      const text = raw.replace(/\{\{(\w+)\}\}/g, (blank, key: string) => blanks[key] ?? blank);
+      const text = raw.replace(/\{\{(\w+)\}\}/g, (match, key: string) => placeholders[key] ?? match);
       if (SECTIONED.has(path) && files.has(path)) append(path, `\n${text}`);
       else files.set(path, text);
     }

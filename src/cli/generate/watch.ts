@@ -4,12 +4,12 @@ import { statSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 
 import { findConfigFile, loadConfig } from '../project/config.ts';
-import { findSourceFiles } from '../project/sources.ts';
+import { findSourceFiles } from '../project/load-lexicons.ts';
 
 const POLL_MILLISECONDS = 300;
 
 async function fingerprint(configPath: string | undefined): Promise<string> {
-  // The run itself reports a broken config.
+  // The `generate` process reports a broken config.
   const sources = await loadConfig(configPath).then(findSourceFiles, () => []);
   const stamps = [findConfigFile(configPath) ?? '', ...sources].map((file) => {
     const stats = statSync(file, { throwIfNoEntry: false });

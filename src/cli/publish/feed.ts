@@ -1,18 +1,18 @@
+import { readFileSync, statSync } from 'node:fs';
 import { isDeepStrictEqual, parseArgs } from 'node:util';
 
+import { CODEC_RAW, create, toString } from '@atcute/cid';
 import { isDid, isRecordKey } from '@atcute/lexicons/syntax';
 
-import { FEED_COLLECTION, MAX_GRAPHEMES } from '../bluesky.ts';
-import { messageOf, UsageError } from '../command.ts';
+import { messageOf } from '../../base/index.ts';
+import { FEED_COLLECTION, lengthFault, MAX_GRAPHEMES } from '../bluesky.ts';
+import { CommandError, UsageError } from '../command.ts';
 import { askText } from '../prompts.ts';
-import { type Account, ACCOUNT_FLAGS, findAccount, readSlot, type Slot } from './account.ts';
-import { cidOf, readAvatar } from './avatar.ts';
-import { differences } from './differences.ts';
+import { serviceUrl } from '../urls.ts';
+import { type Account, ACCOUNT_FLAGS, findAccount, readStoredRecord, type StoredRecord } from './account.ts';
 import type { Fields } from './pds.ts';
-import { serviceUrl } from './service-url.ts';
 import { withSession } from './session.ts';
-import { print, shouldWrite } from './terminal.ts';
-import { lengthFault } from './text-limits.ts';
+import { differences, print, shouldWrite } from './terminal.ts';
 
 const CONTENT_MODES = new Map([
   ['video', 'app.bsky.feed.defs#contentModeVideo'],
@@ -37,6 +37,42 @@ const parse = (args: string[]) =>
 
 type Flags = ReturnType<typeof parse>['values'];
 
+interface Avatar {
+  image: Blob;
+  /** The blob reference for the record. Its CID is the hash of the file, and so is known before any upload. */
+  reference: Fields;
+}
+
+const MAX_AVATAR_BYTES = 1_000_000;
+const IMAGE_SIGNATURES = { 'image/png': '89504e470d0a1a0a', 'image/jpeg': 'ffd8ff' };
+
+async function readAvatar(file: string): Promise<Avatar> {
+  const stats = statSync(file, { throwIfNoEntry: false });
+  if (!stats?.isFile()) {
+    throw new CommandError(`there is no file at ${file}. Give --avatar the path of an image`);
+  }
+  if (stats.size > MAX_AVATAR_BYTES) {
+    throw new CommandError(
+      `${file} has ${stats.size} bytes, and an avatar may have ${MAX_AVATAR_BYTES}. Scale it down`,
+    );
+  }
+  const bytes = readFileSync(file);
+  const [mimeType] =
+    Object.entries(IMAGE_SIGNATURES).find(([, hex]) => bytes.toString('hex', 0, 8).startsWith(hex)) ?? [];
+  if (!mimeType) throw new CommandError(`${file} is not a PNG or JPEG image. Convert it to one of those`);
+
+  const ref = { $link: toString(await create(CODEC_RAW, bytes)) };
+  return {
+    image: new Blob([bytes], { type: mimeType }),
+    reference: { $type: 'blob', ref, mimeType, size: bytes.length },
+  };
+}
+
+/** The CID in a blob reference. */
+function cidOf(reference: unknown): unknown {
+  return (reference as { ref?: { $link?: unknown } } | undefined)?.ref?.$link;
+}
+
 function serviceDid(text: string, source: string, isLocal: boolean | undefined): string {
   if (/^did:plc:[a-z2-7]{24}$/.test(text)) return text;
   if (text.startsWith('did:') && !(isDid(text) && /^did:web:[^:]+$/.test(text))) {
@@ -53,7 +89,7 @@ function nameFault(name: string): string | undefined {
   return name.trim() === '' ? 'must not be empty' : lengthFault(name, MAX_GRAPHEMES.feedName);
 }
 
-/** The fields that the command line sets. One that it removes is `undefined`. */
+/** The fields that the command line sets. A field to remove has the value `undefined`. */
 function givenFields(flags: Flags): Fields {
   const { name, description, 'content-mode': mode, 'accepts-interactions': acceptsInteractions } = flags;
   const faults = {
@@ -74,7 +110,7 @@ function givenFields(flags: Flags): Fields {
   };
 }
 
-async function completeRecord({ value, rkey }: Slot, given: Fields, flags: Flags): Promise<Fields> {
+async function completeRecord({ value, rkey }: StoredRecord, given: Fields, flags: Flags): Promise<Fields> {
   const record: Fields = { $type: FEED_COLLECTION, ...value, ...given };
   // Facets are offsets into the old text.
   if (record.description !== value?.description) delete record.descriptionFacets;
@@ -108,12 +144,12 @@ function outline({ $type: _type, createdAt: _time, ...fields }: Fields = {}): Fi
   return { ...fields, avatar: cidOf(fields.avatar) };
 }
 
-async function removeFeed(account: Account, slot: Slot, flags: Flags): Promise<void> {
-  if (!slot.value) return print('', `The account has no feed "${slot.rkey}". Nothing was changed.`);
-  print('', `Remove the feed "${slot.rkey}"`, ...differences(outline(slot.value), {}));
+async function removeFeed(account: Account, stored: StoredRecord, flags: Flags): Promise<void> {
+  if (!stored.value) return print('', `The account has no feed "${stored.rkey}". Nothing was changed.`);
+  print('', `Remove the feed "${stored.rkey}"`, ...differences(outline(stored.value), {}));
   if (!(await shouldWrite(flags, 'Remove it?'))) return;
-  await withSession(account, 'App password', (session) => session.remove(slot));
-  print('', `Removed ${slot.uri}`);
+  await withSession(account, 'App password', (session) => session.remove(stored));
+  print('', `Removed ${stored.uri}`);
 }
 
 export async function publishFeed(args: string[]): Promise<void> {
@@ -130,22 +166,26 @@ export async function publishFeed(args: string[]): Promise<void> {
   const avatar = flags.avatar ? await readAvatar(flags.avatar) : undefined;
 
   const account = await findAccount(flags);
-  const slot = await readSlot(account, FEED_COLLECTION, rkey);
-  if (flags.remove) return removeFeed(account, slot, flags);
+  const stored = await readStoredRecord(account, FEED_COLLECTION, rkey);
+  if (flags.remove) return removeFeed(account, stored, flags);
 
-  const upload = avatar && cidOf(avatar.reference) !== cidOf(slot.value?.avatar) ? avatar : undefined;
-  const record = await completeRecord(slot, { ...given, ...(upload && { avatar: upload.reference }) }, flags);
-  if (isDeepStrictEqual(record, slot.value)) {
+  const upload = avatar && cidOf(avatar.reference) !== cidOf(stored.value?.avatar) ? avatar : undefined;
+  const record = await completeRecord(
+    stored,
+    { ...given, ...(upload && { avatar: upload.reference }) },
+    flags,
+  );
+  if (isDeepStrictEqual(record, stored.value)) {
     print('', `The feed "${rkey}" is up to date.`);
   } else {
-    const changes = differences(outline(slot.value), outline(record));
-    print('', `${slot.value ? 'Update' : 'Create'} the feed "${rkey}"`, ...changes);
+    const changes = differences(outline(stored.value), outline(record));
+    print('', `${stored.value ? 'Update' : 'Create'} the feed "${rkey}"`, ...changes);
     if (await shouldWrite(flags, 'Publish it?')) {
       await withSession(account, 'App password', async (session) => {
         if (upload) record.avatar = (await session.call('com.atproto.repo.uploadBlob', upload.image)).blob;
-        await session.put(slot, record);
+        await session.put(stored, record);
       });
-      print('', `Published ${slot.uri}`);
+      print('', `Published ${stored.uri}`);
     }
   }
   print(

@@ -1,27 +1,30 @@
 import { isDeepStrictEqual, parseArgs } from 'node:util';
 
+import { network } from '#network';
+
 import { suggest } from '../../base/index.ts';
-import { groupOf, SCHEMA_COLLECTION } from '../../lexicon/internal.ts';
+import { dohLookup, withUserAgent } from '../../identity/index.ts';
+import { didsIn, groupOf, SCHEMA_COLLECTION, txtNameOf } from '../../lexicon/internal.ts';
 import { dataModelFault } from '../../schema/index.ts';
 import { CommandError, plural, UsageError } from '../command.ts';
+import { LOOKUP_SECONDS } from '../network.ts';
 import { loadConfig } from '../project/config.ts';
 import { importMappings } from '../project/imports.ts';
 import { type Lexicon, matchesPattern } from '../project/lexicon.ts';
 import { loadLexicons } from '../project/load-lexicons.ts';
 import { Problems } from '../project/problems.ts';
-import { type Account, ACCOUNT_FLAGS, findAccount, readSlot, type Slot } from './account.ts';
-import { type Authority, dnsAdvice, findAuthority } from './authority.ts';
+import { withinSeconds } from '../request.ts';
+import { type Account, ACCOUNT_FLAGS, findAccount, readStoredRecord, type StoredRecord } from './account.ts';
 import { breakingChanges } from './breaking-changes.ts';
-import { differences } from './differences.ts';
-import type { Fields } from './pds.ts';
+import { type Fields, whyUnreachable } from './pds.ts';
 import { withSession } from './session.ts';
-import { NOTHING_PUBLISHED, print, shouldWrite } from './terminal.ts';
+import { differences, NOTHING_PUBLISHED, print, shouldWrite } from './terminal.ts';
 
-/** Projects keep copies of these, and refer to them. */
+/** Bluesky's own namespaces. Projects keep copies of these lexicons, and refer to them. */
 const BLUESKY = ['com.atproto.*', 'app.bsky.*', 'chat.bsky.*', 'tools.ozone.*'];
 
 interface Entry {
-  slot: Slot;
+  stored: StoredRecord;
   record: Fields;
 }
 
@@ -55,7 +58,36 @@ function recordOf(lexicon: Lexicon): Fields {
   return record;
 }
 
-/** Sorts the user's own lexicons from copies of other people's. Those that were named count as the user's. */
+/** What DNS says of the account that publishes a group of lexicons. */
+interface Authority {
+  /** The name of the TXT record. */
+  readonly name: string;
+  readonly dids: readonly string[];
+  /** Why DNS gave no answer. */
+  readonly failure?: string;
+}
+
+async function findAuthority(group: string, { network: { dohUrl } }: Account): Promise<Authority> {
+  const name = txtNameOf(group);
+  const lookup = dohUrl ? dohLookup(dohUrl, withUserAgent(undefined)) : network.lookupTxt!;
+  try {
+    const records = await withinSeconds(LOOKUP_SECONDS, (signal) => lookup(name, { signal }));
+    return { name, dids: didsIn(records) };
+  } catch (error) {
+    return { name, dids: [], failure: whyUnreachable(error) };
+  }
+}
+
+/** The DNS record to add or correct, or nothing if resolvers will find the account. */
+function dnsAdvice({ name, dids, failure }: Authority, did: string): string[] {
+  if (dids.length === 1 && dids[0] === did) return [];
+  const record = `  ${name}.  TXT  "did=${did}"`;
+  if (failure) return ['', `DNS could not be checked: ${failure}. Make sure that it has:`, record];
+  if (dids.length === 0) return ['', 'Add this DNS record, so that others can find the lexicons:', record];
+  return ['', `DNS names ${dids.join(' and ')}. If the domain is yours, make this its only record:`, record];
+}
+
+/** Separates the user's lexicons from copies of other people's. Any named on the command line count as the user's. */
 async function findOwn(account: Account, lexicons: Lexicon[], areNamed: boolean) {
   const entries: Entry[] = [];
   const authorities: Authority[] = [];
@@ -70,11 +102,11 @@ async function findOwn(account: Account, lexicons: Lexicon[], areNamed: boolean)
     const members: Entry[] = [];
     for (const lexicon of candidates.filter(({ id }) => groupOf(id) === group)) {
       members.push({
-        slot: await readSlot(account, SCHEMA_COLLECTION, lexicon.id),
+        stored: await readStoredRecord(account, SCHEMA_COLLECTION, lexicon.id),
         record: recordOf(lexicon),
       });
     }
-    const isClaimed = areNamed || members.some(({ slot }) => slot.value);
+    const isClaimed = areNamed || members.some(({ stored }) => stored.value);
     if (!isClaimed && authority.failure) {
       throw new CommandError(
         `cannot look up ${authority.name} to tell whose lexicons these are: ${authority.failure}. Try again, or name yours: publish lexicons '${group}.*'`,
@@ -88,8 +120,8 @@ async function findOwn(account: Account, lexicons: Lexicon[], areNamed: boolean)
   return { entries, authorities, skipped };
 }
 
-/** Prints the change, and gives whether it is a breaking one. */
-function showChange({ slot: { rkey, value }, record }: Entry): boolean {
+/** Prints the change, and gives whether it breaks the published version. */
+function showChange({ stored: { rkey, value }, record }: Entry): boolean {
   if (!value) {
     print(`Create ${rkey}`);
     return false;
@@ -115,7 +147,7 @@ export async function publishLexicons(args: string[]): Promise<void> {
   const { entries, authorities, skipped } = await findOwn(account, lexicons, patterns.length > 0);
 
   print('', ...skipped);
-  const changed = entries.filter(({ slot, record }) => !isDeepStrictEqual(slot.value, record));
+  const changed = entries.filter(({ stored, record }) => !isDeepStrictEqual(stored.value, record));
   const isBreaking = changed.map(showChange).includes(true);
   const count = plural(changed.length, 'lexicon');
   if (changed.length === 0) {
@@ -123,9 +155,9 @@ export async function publishLexicons(args: string[]): Promise<void> {
   } else if (await shouldWrite(flags, `Publish ${count}${isBreaking ? ', with breaking changes' : ''}?`)) {
     await withSession(account, 'App password', async (session) => {
       print('');
-      for (const { slot, record } of changed) {
-        await session.put(slot, record);
-        print(`Published ${slot.rkey}`);
+      for (const { stored, record } of changed) {
+        await session.put(stored, record);
+        print(`Published ${stored.rkey}`);
       }
     });
   }

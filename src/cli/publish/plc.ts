@@ -3,12 +3,13 @@ import { isDeepStrictEqual } from 'node:util';
 
 import { readSmallJson } from '../../identity/index.ts';
 import { isObject } from '../../lexicon/internal.ts';
+import { LABELER_SERVICE_TYPE } from '../bluesky.ts';
 import { CommandError } from '../command.ts';
-import { LABELER_SERVICE_TYPE } from '../did-entries.ts';
 import { askText, isInteractive } from '../prompts.ts';
+import { withinSeconds } from '../request.ts';
 import type { Account } from './account.ts';
 import type { LabelerIdentity } from './labeler-identity.ts';
-import { type Fields, PdsError, TIMEOUT_MS, whyUnreachable } from './pds.ts';
+import { type Fields, PdsError, REQUEST_SECONDS, whyUnreachable } from './pds.ts';
 import type { Session } from './session.ts';
 import { MAX_ATTEMPTS, printRetry } from './terminal.ts';
 
@@ -21,16 +22,14 @@ interface PlcData {
 
 const MAX_DATA_BYTES = 64 * 1024;
 
-/** From the directory, since the PDS's recommended credentials leave out whatever the PDS did not put there. */
+/** Reads the DID's data from the directory, since the PDS's recommended credentials omit entries that others added. */
 export async function readPlcData({ did, network: { plcUrl } }: Account): Promise<PlcData> {
   const failed = (why: string) =>
     new CommandError(`cannot read ${did} from ${plcUrl}: ${why}. Check --plc, and try again`);
-  const data = await fetch(new URL(`/${did}/data`, plcUrl), {
-    signal: AbortSignal.timeout(TIMEOUT_MS),
-    redirect: 'manual',
-  })
-    .then((response) => readSmallJson(response, MAX_DATA_BYTES))
-    .catch((error: unknown) => Promise.reject(failed(whyUnreachable(error))));
+  const data = await withinSeconds(REQUEST_SECONDS, async (signal) => {
+    const response = await fetch(new URL(`/${did}/data`, plcUrl), { signal, redirect: 'manual' });
+    return readSmallJson(response, MAX_DATA_BYTES);
+  }).catch((error: unknown) => Promise.reject(failed(whyUnreachable(error))));
   const { rotationKeys, alsoKnownAs, verificationMethods, services } = Object(data) as Fields;
   if (!isObject(verificationMethods) || !isObject(services)) throw failed('the answer is not PLC data');
   return { rotationKeys, alsoKnownAs, verificationMethods, services };
@@ -90,7 +89,7 @@ export async function updatePlc(
   };
   const operation = await sign(account, session, wanted);
 
-  // An operation replaces all of the data, so it would undo a change that was made while the email was on its way.
+  // An operation replaces all of the data, so it would undo a change that was made while the user waited for the token.
   if (!isDeepStrictEqual(await readPlcData(account), shown)) {
     throw new CommandError(
       'the DID changed meanwhile, so nothing was submitted. Run the command again, with a new token',
