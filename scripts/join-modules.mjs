@@ -55,9 +55,9 @@ function reachedFrom(graph, ...paths) {
 const ROOT_CHUNKS = {
   // The files that differ by runtime import this one, and the next imports them.
   base: (graph) => reachedFrom(graph, ...byRuntime),
-  core: (graph) => reachedFrom(graph, 'dist/src/server/router/xrpc-handler.js'),
   // The adapters behind `#websocket` import this one, and the next imports them.
-  sockets: (graph) => reachedFrom(graph, ...Object.values(imports['#websocket'])),
+  core: (graph) =>
+    reachedFrom(graph, 'dist/src/server/router/xrpc-handler.js', ...Object.values(imports['#websocket'])),
   // Apart, so that a Worker with a single handler leaves the sockets out.
   router: (graph) => reachedFrom(graph, 'dist/src/server/router/router.js'),
 };

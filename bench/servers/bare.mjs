@@ -2,7 +2,7 @@
 // leave out, written for these two calls alone: decoding, the validators and one CORS header. It serves calls in
 // groups as the router does, so that it stays a ceiling.
 import { toJsonValue } from '../../src/schema/json-value.ts';
-import { gather } from '../../src/server/runtime/gather.ts';
+import { joinBatch } from '../../src/server/runtime/batch-calls.ts';
 import { loadFeed, saveRecord } from '../workloads.mjs';
 import { host, isNode, port, serveNatively, variant } from './host.mjs';
 import { checkInput, checkParams } from './validators.mjs';
@@ -42,7 +42,7 @@ if (isNode) {
       .on('data', (chunk) => parts.push(chunk))
       .on('end', async () => reply(response, await answerProcedure(JSON.parse(Buffer.concat(parts)))));
   };
-  const grouped = (request, response) => gather().then(() => listener(request, response));
+  const grouped = (request, response) => joinBatch().then(() => listener(request, response));
   const { createServer } = await import('node:http');
   createServer({ optimizeEmptyRequests: checks }, checks ? grouped : listener).listen(port, host);
 } else {
@@ -63,7 +63,7 @@ if (isNode) {
   const parse = isGuarded ? parseGuarded : (request) => request.json();
   const isGrouped = checks && 'Bun' in globalThis;
   serveNatively(async (request) => {
-    if (isGrouped) await gather();
+    if (isGrouped) await joinBatch();
     return reply(
       await (request.method === 'GET'
         ? answerQuery(checks && request.url)

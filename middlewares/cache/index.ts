@@ -1,6 +1,6 @@
 import { editHeaders, type FetchMiddleware, type LightCall, lightMiddleware } from 'xrpc-router';
 
-import { checkOptionNames, checkWholeNumber } from '../shared/options.ts';
+import { checkWholeNumber, refuseUnknownOptions } from '../shared/options.ts';
 import { matchesETag, notModified, withETag } from './etag.ts';
 import { hasCredentials, keepClientsApart } from './privacy.ts';
 import { type CacheRule, compileRules } from './rules.ts';
@@ -25,7 +25,7 @@ function isQuery(call: LightCall): boolean {
  * that may depend on credentials is never public. Put it before middlewares that set cookies or limit rates.
  */
 export function cache(options: CacheOptions = {}): FetchMiddleware {
-  checkOptionNames('cache', options, ['rules', 'etagBytes']);
+  refuseUnknownOptions('cache', options, ['rules', 'etagBytes']);
   const { rules = [], etagBytes = 1_048_576 } = options;
   checkWholeNumber('cache: etagBytes', etagBytes);
   const cacheControlOf = compileRules(rules);

@@ -1,8 +1,8 @@
 import type { Nsid } from '@atcute/lexicons/syntax';
 import type { XRPCQueryMetadata } from '@atcute/lexicons/validations';
 
-import { MethodMap } from '../shared/methods.ts';
-import { checkOptionNames, checkWholeNumber } from '../shared/options.ts';
+import { MethodMap } from '../shared/method-map.ts';
+import { checkWholeNumber, refuseUnknownOptions } from '../shared/options.ts';
 
 type Method = Nsid | `${string}.*` | XRPCQueryMetadata | { readonly mainSchema: XRPCQueryMetadata };
 
@@ -31,7 +31,7 @@ function patternOf(method: Method, owner: string): string {
 }
 
 function addRule(byMethod: MethodMap<string>, rule: CacheRule, owner: string): void {
-  checkOptionNames(owner, rule, ['methods', 'maxAgeSeconds', 'staleWhileRevalidateSeconds', 'public']);
+  refuseUnknownOptions(owner, rule, ['methods', 'maxAgeSeconds', 'staleWhileRevalidateSeconds', 'public']);
   const {
     methods,
     maxAgeSeconds,

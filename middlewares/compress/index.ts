@@ -10,7 +10,7 @@ import { encoder as bundledEncoder } from '#encoder';
 import { platform } from '#platform';
 
 import { addToVary, hasDirective, splitList } from '../shared/header-list.ts';
-import { checkOptionNames, checkWholeNumber } from '../shared/options.ts';
+import { checkWholeNumber, refuseUnknownOptions } from '../shared/options.ts';
 import { type Bytes, peek, withBody } from '../shared/peek.ts';
 import type { Encoder } from './encoder.ts';
 import { workerdEncoder } from './encoders/workerd.ts';
@@ -94,7 +94,7 @@ async function compressed(
 
 /** Compresses JSON and CAR responses for clients that accept it. Put it before middlewares that read bodies. */
 export function compress(options: CompressOptions = {}): FetchMiddleware {
-  checkOptionNames('compress', options, ['thresholdBytes', 'encodings']);
+  refuseUnknownOptions('compress', options, ['thresholdBytes', 'encodings']);
   const { thresholdBytes = 1024, encodings = CODINGS } = options;
   checkWholeNumber('compress: thresholdBytes', thresholdBytes);
   if (

@@ -3,8 +3,8 @@ import { InvalidRequestError, UpstreamFailureError, UpstreamTimeoutError, XRPCEr
 import { timerDelay } from '../../src/base/index.ts';
 import { brokenBody, tooLarge } from '../../src/server/internal.ts';
 import { assertPassable, BODY_HEADERS, pick, REQUEST_HEADERS, RESPONSE_HEADERS } from './headers.ts';
+import { observeStream, type StreamObserver } from './observe-stream.ts';
 import { ACCEPT_ENCODING, toClientResponse } from './response.ts';
-import { watched, type Watcher } from './watched.ts';
 
 export interface ForwardOptions {
   /** Request headers to pass, besides `accept`, `accept-language`, `content-type`, `x-atproto-*` and Bluesky's own. */
@@ -48,19 +48,19 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
     const failure = new AbortController();
     let timer: ReturnType<typeof setTimeout> | undefined;
     let isWaiting = true;
-    let isCallersTurn = false;
+    let isWaitingForClient = false;
     const timedOut = () =>
-      isCallersTurn
+      isWaitingForClient
         ? new InvalidRequestError({ status: 408, message: `no more of the body came in ${timeoutSeconds} s` })
         : new UpstreamTimeoutError({ message: `${url.host} gave no answer in ${timeoutSeconds} s` });
     const restartClock = () => {
       clearTimeout(timer);
       if (isWaiting) timer = setTimeout(() => failure.abort(timedOut()), timeoutMs);
     };
-    const upload: Watcher = {
-      onWait: () => (isCallersTurn = true),
+    const upload: StreamObserver = {
+      onWait: () => (isWaitingForClient = true),
       onProgress(size) {
-        isCallersTurn = false;
+        isWaitingForClient = false;
         if (size > bodyBytes) failure.abort(tooLarge(bodyBytes));
         failure.signal.throwIfAborted();
         restartClock();
@@ -77,7 +77,7 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
       // HEAD too goes as GET, so that an XRPC error can be told from any other.
       method: isPost ? 'POST' : 'GET',
       headers,
-      body: isPost && request.body ? watched(request.body, upload) : null,
+      body: isPost && request.body ? observeStream(request.body, upload) : null,
       duplex: 'half',
       signal: AbortSignal.any([signal, failure.signal]),
     };

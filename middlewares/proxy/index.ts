@@ -52,16 +52,16 @@ export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyM
   const send = createForwarder(resolver.fetch ?? createDidResolver().fetch, options);
 
   /** Auth and `allow`, which come before any lookup. Gives the function that signs for the caller. */
-  const admit = async (
+  const authorize = async (
     source: Source,
     nsid: Nsid,
     service: Service,
-    known: ProxyForwardOptions<TCredentials>,
+    overrides: ProxyForwardOptions<TCredentials>,
   ) => {
     const { request, signal, connection = {} } = source;
     const target = { nsid, audience: service.audience };
     const credentials =
-      known.credentials ?? (await auth({ ...target, request, connection, signal, params: {} }));
+      overrides.credentials ?? (await auth({ ...target, request, connection, signal, params: {} }));
     const call = { ...target, credentials, signal, query: new URL(request.url).searchParams };
     if (allow && !(await allow(call))) {
       throw new ForbiddenError({ message: `${nsid} may not be proxied to ${service.audience}` });
@@ -73,15 +73,15 @@ export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyM
     };
   };
 
-  const relay = async (
+  const forwardTo = async (
     source: Source,
     nsid: Nsid,
     service: Service,
-    known: ProxyForwardOptions<TCredentials> = {},
+    overrides: ProxyForwardOptions<TCredentials> = {},
   ) => {
     const { request, signal } = source;
     checkForwardable(request);
-    const sign = known.anonymous ? undefined : await admit(source, nsid, service, known);
+    const sign = overrides.anonymous ? undefined : await authorize(source, nsid, service, overrides);
     const endpoint = await findEndpoint(resolver, service, signal);
     const url = new URL(`/xrpc/${nsid}${new URL(request.url).search}`, endpoint);
     return send(request, url, await sign?.(), signal);
@@ -93,19 +93,19 @@ export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyM
     if (nsid === undefined) return next();
     const header = call.header('atproto-proxy');
     const service = header === null ? defaults.find(nsid) : serviceOfHeader(header);
-    return service ? relay(call, nsid, service) : next();
+    return service ? forwardTo(call, nsid, service) : next();
   });
 
-  const forward: ProxyMiddleware<TCredentials>['forward'] = async (context, known = {}) => {
+  const forward: ProxyMiddleware<TCredentials>['forward'] = async (context, overrides = {}) => {
     const { url, headers } = context.request;
     const nsid = nsidOfPath(new URL(url).pathname);
     if (nsid === undefined) throw new TypeError('proxy: forward takes the context of a call to /xrpc/<nsid>');
 
-    const header = known.anonymous ? null : headers.get('atproto-proxy');
+    const header = overrides.anonymous ? null : headers.get('atproto-proxy');
     const fallback =
-      known.service === undefined ? defaults.find(nsid) : serviceOfOption(known.service, 'service');
+      overrides.service === undefined ? defaults.find(nsid) : serviceOfOption(overrides.service, 'service');
     const service = header === null ? fallback : serviceOfHeader(header);
-    if (service) return relay(context, nsid, service, known);
+    if (service) return forwardTo(context, nsid, service, overrides);
     throw new TypeError(`proxy: ${nsid} has no default service: list it in defaultServices, or pass service`);
   };
   return Object.assign(middleware, { forward });

@@ -1,7 +1,7 @@
 import { UpstreamFailureError, XRPCError } from 'xrpc-router';
 
 import { pick } from './headers.ts';
-import { watched } from './watched.ts';
+import { observeStream } from './observe-stream.ts';
 
 const MAX_ERROR_BYTES = 65_536;
 /** What the `fetch` of every runtime undoes. */
@@ -22,7 +22,7 @@ async function xrpcErrorOf({ body, status }: Response): Promise<string | undefin
     if (size > MAX_ERROR_BYTES) throw new RangeError('too large for an error');
   };
   try {
-    const text = await new Response(watched(body!, { onProgress })).text();
+    const text = await new Response(observeStream(body!, { onProgress })).text();
     return status >= 400 && typeof JSON.parse(text).error === 'string' ? text : undefined;
   } catch {
     return undefined;
@@ -51,7 +51,7 @@ export async function toClientResponse(
   headers.set('content-security-policy', "default-src 'none'; sandbox");
   headers.set('x-content-type-options', 'nosniff');
   if (upstream.ok || status === 304) {
-    return new Response(body && watched(body, { onFailure: blameUpstream }), { status, headers });
+    return new Response(body && observeStream(body, { onFailure: blameUpstream }), { status, headers });
   }
 
   const error = await xrpcErrorOf(upstream);

@@ -3,7 +3,7 @@ import type { DidDocumentResolver } from '@atcute/identity-resolver';
 import { type AtprotoAudience, type Did, isDid } from '@atcute/lexicons/syntax';
 import { InvalidRequestError, UpstreamFailureError } from 'xrpc-router';
 
-import { MethodMap } from '../shared/methods.ts';
+import { MethodMap } from '../shared/method-map.ts';
 
 export interface Service {
   readonly audience: AtprotoAudience;

@@ -1,5 +1,5 @@
 /** A misspelt option would otherwise leave its default in force, unnoticed. */
-export function checkOptionNames(owner: string, options: object, known: readonly string[]): void {
+export function refuseUnknownOptions(owner: string, options: object, known: readonly string[]): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw new TypeError(`${owner} takes an object of the form { ${known.join(', ')} }`);
   }

@@ -8,7 +8,7 @@ import { parsePublicMultikey } from '@atcute/crypto';
 import { RateLimiterMemory } from 'rate-limiter-flexible';
 import secp256k1 from 'secp256k1';
 
-import { gather } from '../../../src/server/runtime/gather.ts';
+import { joinBatch } from '../../../src/server/runtime/batch-calls.ts';
 import { host, port } from '../host.mjs';
 import { db, LIMIT, limitHeaders } from './shared.mjs';
 
@@ -24,7 +24,7 @@ function issuerOf(authorization) {
 }
 
 createServer(async (request, response) => {
-  await gather();
+  await joinBatch();
   const issuer = issuerOf(request.headers.authorization);
   if (issuer === undefined) return response.writeHead(401).end();
   const usage = await limiter.consume(issuer);

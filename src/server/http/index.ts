@@ -1,25 +1,33 @@
-export { addressKey } from './address-key.ts';
-export { assertUnread, bounded, brokenBody, tooLarge } from './body-faults.ts';
-export { decode, parseCodings } from './content-encoding.ts';
 export { drain, whileDraining } from './drain.ts';
 export { editHeaders, type HeadersInput } from './headers.ts';
-export { parseJsonBody } from './json-body.ts';
-export { json, type JSONResponse } from './json.ts';
 export { charsetOf, essenceOf, mediaTypeMatcher } from './media-type.ts';
-export { methodError } from './method-error.ts';
-export { badRequest, isRefusal, isReported, refusal, reported } from './refusal.ts';
-export { adoptResponse, discardBody, isResponse, withoutBody } from './response.ts';
+export {
+  assertUnread,
+  brokenBody,
+  decode,
+  limitBytes,
+  parseCodings,
+  parseJsonBody,
+  tooLarge,
+} from './request-body.ts';
+export { adoptResponse, discardBody, isResponse, json, type JSONResponse, withoutBody } from './response.ts';
 export { formatWWWAuthenticate, type WWWAuthenticateChallenge } from './www-authenticate.ts';
 export {
   AuthRequiredError,
   type AuthRequiredErrorOptions,
+  badRequest,
   ForbiddenError,
   InternalServerError,
   InvalidRequestError,
+  isRefusal,
+  isReported,
+  methodError,
   MethodNotImplementedError,
   NotEnoughResourcesError,
   PayloadTooLargeError,
   RateLimitExceededError,
+  refusal,
+  reported,
   UpstreamFailureError,
   UpstreamTimeoutError,
   XRPCError,

@@ -1,5 +1,5 @@
 import { type HeadersInput, safeHeaders } from './headers.ts';
-import { json } from './json.ts';
+import { json } from './response.ts';
 import { formatWWWAuthenticate, type WWWAuthenticateChallenge } from './www-authenticate.ts';
 
 export interface XRPCErrorOptions {
@@ -121,4 +121,54 @@ export class UpstreamTimeoutError extends XRPCError {
   constructor(options?: Partial<XRPCErrorOptions>) {
     super(withDefaults(options, 504, 'UpstreamTimeout'));
   }
+}
+
+interface DeclaresErrors<TName extends string> {
+  readonly errors: readonly TName[];
+}
+
+/**
+ * One of the errors that a method's lexicon declares, for its handler to throw. The status is 400 unless you say
+ * otherwise. The schemas of `xrpc-router generate` and of `fromLex` know their error names.
+ */
+export function methodError<TName extends string>(
+  method: DeclaresErrors<TName> | { readonly mainSchema: DeclaresErrors<TName> },
+  name: NoInfer<TName>,
+  options: Partial<Omit<XRPCErrorOptions, 'error'>> = {},
+): XRPCError {
+  const { errors } = 'mainSchema' in method ? method.mainSchema : method;
+  if (!errors?.includes(name)) {
+    throw new TypeError(`the schema declares no error ${name}. It knows [${errors?.join(', ') ?? ''}]`);
+  }
+  return new XRPCError({ ...options, status: options.status ?? 400, error: name });
+}
+
+// A mark and not a subclass: users test these errors with `instanceof PayloadTooLargeError` and the like.
+const HANDLING = Symbol('handling');
+
+type Marked = { [HANDLING]?: 'refusal' | 'reported' } | null | undefined;
+
+/**
+ * Marks an error as the router's own verdict on a request. It is sent as it is, past `handleException`,
+ * so that a catch-all there cannot turn a client's mistake into a 500.
+ */
+export function refusal<TError extends XRPCError>(error: TError): TError {
+  return Object.defineProperty(error, HANDLING, { value: 'refusal' });
+}
+
+export function isRefusal(error: unknown): error is XRPCError {
+  return (error as Marked)?.[HANDLING] === 'refusal';
+}
+
+export function badRequest(message: string, status = 400, headers?: Record<string, string>): XRPCError {
+  return refusal(new InvalidRequestError({ status, message, headers }));
+}
+
+/** Marks an error that is both explained to the client and told to `onError`: a bad set-up, or a store that is down. */
+export function reported(error: XRPCError): XRPCError {
+  return Object.defineProperty(error, HANDLING, { value: 'reported' });
+}
+
+export function isReported(error: unknown): boolean {
+  return (error as Marked)?.[HANDLING] === 'reported';
 }

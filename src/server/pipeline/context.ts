@@ -2,7 +2,7 @@
 import type { Call } from './call.ts';
 
 /** What the pipeline has worked out so far. */
-export interface Known {
+export interface CallState {
   params: unknown;
   /** The value of the router's `context` function. */
   context?: unknown;
@@ -23,7 +23,7 @@ class Context {
   [name: string | symbol]: unknown;
   readonly #call: Call;
 
-  constructor(call: Call, { params, context, signal }: Known) {
+  constructor(call: Call, { params, context, signal }: CallState) {
     this.#call = call;
     this.params = params;
     this.context = context;
@@ -53,16 +53,16 @@ class Context {
 }
 
 /** For the router's `context` function and for auth hooks. Only the former gets `env`, which may hold secrets. */
-export function hookContext(call: Call, known: Known, env?: unknown): object {
-  const fields = new Context(call, known);
+export function hookContext(call: Call, state: CallState, env?: unknown): object {
+  const fields = new Context(call, state);
   fields.nsid = call.nsid;
   if (env !== undefined) fields.env = env;
   return new Proxy(fields, Context.traps);
 }
 
-export function handlerContext(call: Call, known: Known, input?: unknown): object {
-  const fields = new Context(call, known);
-  fields.credentials = known.credentials;
+export function handlerContext(call: Call, state: CallState, input?: unknown): object {
+  const fields = new Context(call, state);
+  fields.credentials = state.credentials;
   fields.input = input;
   return new Proxy(fields, Context.traps);
 }

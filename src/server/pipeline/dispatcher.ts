@@ -5,11 +5,9 @@ import type { Call, Step } from './call.ts';
 import { type FailureOptions, respondToFailure } from './failure.ts';
 import { FetchCall } from './fetch-call.ts';
 import { chain, type FetchMiddleware } from './middleware.ts';
-import { answerUnrouted, type UnroutedOptions } from './not-found.ts';
 import { runPipeline } from './pipeline.ts';
-import { RouteTable } from './route-table.ts';
 import type { Route } from './route.ts';
-import { targetFault } from './target.ts';
+import { answerUnrouted, RouteTable, targetError, type UnroutedOptions } from './routing.ts';
 
 export interface DispatcherOptions extends FailureOptions, UnroutedOptions {
   /** The first is the outermost. `use` appends to them. */
@@ -65,7 +63,7 @@ export class Dispatcher {
   /** Where every transport hands its calls in. */
   readonly dispatch: Step = (call) => {
     this.#accept(call);
-    return targetFault(call)?.toResponse() ?? this.#run(call);
+    return targetError(call)?.toResponse() ?? this.#run(call);
   };
 
   readonly #accept = (call: Call): void => {

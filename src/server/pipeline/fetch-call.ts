@@ -4,8 +4,42 @@ import { after, chunksOf, collect, type Promisable } from '../../base/index.ts';
 import { assertUnread, brokenBody, whileDraining, withoutBody } from '../http/index.ts';
 import type { Connection } from '../runtime/index.ts';
 import { Call, callsByRequest } from './call.ts';
-import { givenConnection, type HostArguments, lifetimeOf } from './host.ts';
 import { Upgrade, upgradeWith } from './upgrade.ts';
+
+/** The second and third arguments of `router.fetch`. */
+export interface HostArguments {
+  readonly env?: unknown;
+  readonly ctx?: unknown;
+}
+
+interface Lifetime {
+  waitUntil(work: Promise<unknown>): void;
+}
+
+/** A Worker's execution context, the user's `{ waitUntil }`, or the context in SvelteKit's request event. */
+function lifetimeOf({ env, ctx }: HostArguments): Lifetime | undefined {
+  const candidates = [ctx, env, (env as { platform?: { ctx?: unknown } } | undefined)?.platform?.ctx];
+  return candidates.find((candidate): candidate is Lifetime => Object(candidate).waitUntil);
+}
+
+interface AddressSource {
+  /** Given by the user. */
+  remoteAddr?: unknown;
+  /** SvelteKit's request event. */
+  getClientAddress?(): string | undefined;
+}
+
+function givenConnection(env: unknown): Connection | undefined {
+  const source = env as AddressSource | null | undefined;
+  if (typeof source?.remoteAddr === 'string') return { remoteAddr: source.remoteAddr };
+  try {
+    const remoteAddr = source?.getClientAddress?.();
+    return remoteAddr ? { remoteAddr } : undefined;
+  } catch {
+    // SvelteKit throws when its adapter does not know the address.
+    return undefined;
+  }
+}
 
 function failBody(cause: unknown): never {
   throw brokenBody(cause);
@@ -86,7 +120,7 @@ export class FetchCall extends Call {
     const isSized = this.hasTrustedLength && declaredLength !== null && Number(declaredLength) <= maxBytes;
     const reading =
       isSized && source.bytes
-        ? (after(platform.gather?.(), () => source.bytes()) as Promise<Uint8Array>)
+        ? (after(platform.joinBatch?.(), () => source.bytes()) as Promise<Uint8Array>)
         : collect(chunksOf(source.body, source === request), maxBytes);
     return reading.then((body) => {
       this.#wasReadWhole = body !== undefined;
@@ -113,7 +147,7 @@ export class FetchCall extends Call {
   protected ownRequest(): Request {
     if (this.#exposedRequest === undefined) {
       const body = this.#request.bodyUsed ? this.#body : undefined;
-      this.#exposedRequest = platform.realRequest(this.#request, body as BodyInit | undefined);
+      this.#exposedRequest = platform.nativeRequest(this.#request, body as BodyInit | undefined);
       callsByRequest.set(this.#exposedRequest, this);
     }
     return this.#exposedRequest;

@@ -12,10 +12,9 @@ export type {
   FromRouter,
   WaitUntil,
 } from './hooks.ts';
-export { type BodyLimits, DEFAULT_LIMITS, type RouterLimits } from './limits.ts';
+export { type BodyLimits, DEFAULT_LIMITS, type RouterLimits } from './input.ts';
 export { type FetchMiddleware, getConnection, type LightCall, lightMiddleware } from './middleware.ts';
-export { defaultNotFoundHandler, type HealthCheckHandler, type NotFoundHandler } from './not-found.ts';
-export { admit } from './pipeline.ts';
+export { runHooks } from './pipeline.ts';
 export {
   checkRateLimits,
   enforceRateLimits,
@@ -24,14 +23,30 @@ export {
   type RateLimits,
   withRateLimitHeaders,
 } from './rate-limit.ts';
-export { checkStrict, inherit, type RouteSettings } from './route-settings.ts';
-export { normalizeNsid, nsidOfPath, RouteTable, XRPC_PREFIX } from './route-table.ts';
 export {
+  checkStrict,
   compileHttpRoute,
   compileMethod,
+  inherit,
   type Route,
   type RouteOptions,
+  type RouteSettings,
   type SubscriptionRoute,
 } from './route.ts';
-export { noWebSockets, Upgrade } from './upgrade.ts';
-export type { Frame, SocketHandler, WebSocketAdapter, WebSocketConnection } from './websocket-adapter.ts';
+export {
+  defaultNotFoundHandler,
+  type HealthCheckHandler,
+  normalizeNsid,
+  type NotFoundHandler,
+  nsidOfPath,
+  RouteTable,
+  XRPC_PREFIX,
+} from './routing.ts';
+export {
+  type Frame,
+  noWebSockets,
+  type SocketHandler,
+  Upgrade,
+  type WebSocketAdapter,
+  type WebSocketConnection,
+} from './upgrade.ts';

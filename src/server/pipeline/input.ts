@@ -7,11 +7,11 @@ import { compileValidator, dataModelFault, type HttpSchema, type SchemaNode } fr
 import {
   assertUnread,
   badRequest,
-  bounded,
   brokenBody,
   charsetOf,
   decode,
   essenceOf,
+  limitBytes,
   mediaTypeMatcher,
   parseCodings,
   parseJsonBody,
@@ -19,7 +19,28 @@ import {
   type XRPCError,
 } from '../http/index.ts';
 import type { Call } from './call.ts';
-import type { Limits } from './limits.ts';
+
+export interface BodyLimits {
+  /** The largest JSON body, as sent and once decompressed. Default: 4 MiB. */
+  jsonBytes?: number | undefined;
+  /** The largest binary body, as sent and once decompressed. Default: 100 MiB. */
+  blobBytes?: number | undefined;
+  /** How deeply the arrays and objects of a JSON body may nest. Default: 128. */
+  jsonDepth?: number | undefined;
+}
+
+export interface RouterLimits extends BodyLimits {
+  /** How many subscriptions may be open at once. Default: 10,000. */
+  subscriptions?: number | undefined;
+}
+
+export type Limits = Readonly<Record<keyof BodyLimits, number>>;
+
+export const DEFAULT_LIMITS: Limits = {
+  jsonBytes: 4 * 1024 * 1024,
+  blobBytes: 100 * 1024 * 1024,
+  jsonDepth: 128,
+};
 
 /** Runs `next` with a procedure's `input`. A binary body has none: `call.request` is guarded instead. */
 export type InputStage = (
@@ -126,7 +147,11 @@ function binaryGuard({ encoding = [] }: XRPCBlobBodyParam, { blobBytes }: Limits
     const isSized = call.hasTrustedLength && length !== null && codings.length === 0;
     if (isSized && request.body !== null && platform.abortsOnDroppedUpload) return next();
 
-    const chunks = decode(bounded(chunksOf(request.body, true), blobBytes, brokenBody), codings, blobBytes);
+    const chunks = decode(
+      limitBytes(chunksOf(request.body, true), blobBytes, brokenBody),
+      codings,
+      blobBytes,
+    );
     let failure: XRPCError | undefined;
     const stream = streamOf(mapFailure(chunks, (error) => (failure = brokenBody(error))));
     const body = (isSized && platform.withLength?.(stream, Number(length))) || stream;

@@ -4,7 +4,6 @@ import { attempt, type Promisable } from '../../base/index.ts';
 import { adoptResponse } from '../http/index.ts';
 import type { Connection } from '../runtime/index.ts';
 import { type Call, callsByRequest, type Step } from './call.ts';
-import { assertCalled, uncalled } from './factory.ts';
 import { FetchCall } from './fetch-call.ts';
 
 /** Wraps every request. `next` gives a failed call's response, and rejects only with what such a middleware further in throws. */
@@ -92,10 +91,22 @@ export function chain(
     const adopt = (response: unknown, call: Call) => {
       // Nothing edits the response after the outermost middleware, so what that passes on needs no copy.
       if (index === 0 && call.response && response === call.response) return call.response;
-      if (typeof response === 'function') throw uncalled(middleware);
+      if (typeof response === 'function') throw uncalledFactory(middleware);
       return (call.response = adoptResponse(response, 'a middleware'));
     };
     const recover = passesThrows ? (error: unknown) => Promise.reject(error) : fail;
     return (call) => attempt(call, run, adopt, recover);
   }, last);
+}
+
+function uncalledFactory({ name }: { name: string }): TypeError {
+  return new TypeError(`write ${name}(…) and not ${name}`);
+}
+
+/**
+ * Refuses one of our own factories in place of the middleware or the auth hook that it makes. The former would take a
+ * request for its options, and the latter would admit everyone.
+ */
+export function assertCalled(given: { name: string; isFactory?: true } | undefined): void {
+  if (given?.isFactory) throw uncalledFactory(given);
 }

@@ -1,10 +1,11 @@
-import { after, type Promisable } from '../../base/index.ts';
 // The stages of a call that has found its route:
 // verb → params → context → auth → rate limit → body → handler → output.
-import { badRequest } from '../http/index.ts';
+
+import { after, type Promisable, withTimeout } from '../../base/index.ts';
+import { badRequest, discardBody, refusal, UpstreamTimeoutError } from '../http/index.ts';
 import type { Call } from './call.ts';
-import { handlerContext, hookContext, type Known } from './context.ts';
-import { withDeadline } from './deadline.ts';
+import { type CallState, handlerContext, hookContext } from './context.ts';
+import { isBug } from './failure.ts';
 import { enforceRateLimits, type RateLimitStatus, withRateLimitHeaders } from './rate-limit.ts';
 import type { HttpRoute, Method, Route } from './route.ts';
 
@@ -18,17 +19,17 @@ export function runPipeline(call: Call, route: Route, fail: Fail): Promisable<Re
   }
   if ('upgrade' in route) return route.upgrade(call);
 
-  const known: Known = { params: route.readParams(call.search) };
-  const waits =
+  const state: CallState = { params: route.readParams(call.search) };
+  const isAsync =
     route.auth || route.context || call.contextOverride || route.rateLimits.length || route.timeoutSeconds;
-  if (!waits) return handle(call, route, known);
+  if (!isAsync) return handle(call, route, state);
 
   let status: RateLimitStatus | undefined;
   const run = async (signal?: AbortSignal) => {
-    known.signal = signal;
-    status = await admit(call, route, known);
+    state.signal = signal;
+    status = await runHooks(call, route, state);
     signal?.throwIfAborted();
-    return handle(call, route, known);
+    return handle(call, route, state);
   };
   return (route.timeoutSeconds ? withDeadline(call, route.timeoutSeconds, run) : run()).then(
     (response) => withRateLimitHeaders(response, status),
@@ -36,22 +37,45 @@ export function runPipeline(call: Call, route: Route, fail: Fail): Promisable<Re
   );
 }
 
-/** Context, auth, rate limit. It fills in `known`. */
-export async function admit(
+/** Context, auth, rate limit. It fills in `state`. */
+export async function runHooks(
   call: Call,
   { context, auth, rateLimits }: Pick<Method, 'context' | 'auth' | 'rateLimits'>,
-  known: Known,
+  state: CallState,
 ): Promise<RateLimitStatus | undefined> {
   const makeContext = call.contextOverride ?? context;
-  if (makeContext) known.context = await makeContext(hookContext(call, known, call.env) as never);
-  if (auth) known.credentials = await auth(hookContext(call, known) as never);
-  return rateLimits.length > 0 ? enforceRateLimits(rateLimits, call, handlerContext(call, known)) : undefined;
+  if (makeContext) state.context = await makeContext(hookContext(call, state, call.env) as never);
+  if (auth) state.credentials = await auth(hookContext(call, state) as never);
+  return rateLimits.length > 0 ? enforceRateLimits(rateLimits, call, handlerContext(call, state)) : undefined;
 }
 
 /** Body, handler, output. */
-function handle(call: Call, route: HttpRoute, known: Known): Promisable<Response> {
+function handle(call: Call, route: HttpRoute, state: CallState): Promisable<Response> {
   return route.withInput(call, (input) => {
-    known.signal?.throwIfAborted();
-    return after(route.handler(handlerContext(call, known, input)), route.finishOutput);
+    state.signal?.throwIfAborted();
+    return after(route.handler(handlerContext(call, state, input)), route.finishOutput);
+  });
+}
+
+/** Throws a 504, and aborts the signal that `run` was given, unless `run` gives its response in time. */
+function withDeadline(
+  call: Call,
+  seconds: number,
+  run: (signal: AbortSignal) => Promise<Response>,
+): Promise<Response> {
+  const deadline = new AbortController();
+  const work = run(AbortSignal.any([call.signal, deadline.signal]));
+  return withTimeout(work, seconds * 1000, () => {
+    const error = refusal(
+      new UpstreamTimeoutError({ message: `${call.nsid} took longer than ${seconds} s` }),
+    );
+    deadline.abort(error);
+    // The handler may go on. Stopping because of the abort is no bug, but any other late failure is.
+    call.waitUntil(
+      work.then(discardBody, (late) => {
+        if (isBug(late) && late?.cause !== error && late?.name !== 'AbortError') throw late;
+      }),
+    );
+    return error;
   });
 }

@@ -1,7 +1,6 @@
 import { charge, refundCall } from '#limiter';
 
 import {
-  addressKey,
   editHeaders,
   InternalServerError,
   NotEnoughResourcesError,
@@ -63,7 +62,7 @@ function clientKey({ remoteAddr }: Connection, prefixBits = 64): string {
   throw reported(new InternalServerError({ message }));
 }
 
-async function consume<TContext>(
+async function applyLimit<TContext>(
   limit: RateLimit<TContext>,
   call: Call,
   context: TContext,
@@ -125,7 +124,7 @@ export async function enforceRateLimits<TContext>(
   call: Call,
   context: TContext,
 ): Promise<RateLimitStatus | undefined> {
-  const statuses = await Promise.all(limits.map((limit) => consume(limit, call, context)));
+  const statuses = await Promise.all(limits.map((limit) => applyLimit(limit, call, context)));
   const status = statuses.reduce(tighter, undefined);
   if (!status?.isOver) return status;
 
@@ -144,4 +143,16 @@ export function withRateLimitHeaders(response: Response, status: RateLimitStatus
     if (Number(headers.get('ratelimit-remaining') ?? Infinity) <= status.usage.remainingPoints) return;
     for (const [name, value] of headersFor(status)) headers.set(name, value);
   });
+}
+
+/** An IPv4 address as it is, and an IPv6 address as its prefix, since one client can use a whole /64 or more. */
+function addressKey(address: string, prefixBits: number): string {
+  if (!address.includes(':')) return address;
+
+  // The URL parser gives one spelling, in hexadecimal groups with at most one `::`.
+  const host = new URL(`http://[${address.split('%', 1)[0]}]`).hostname.slice(1, -1);
+  const [head = [], tail = []] = host.split('::').map((side) => side.split(':').filter(Boolean));
+  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail];
+  const bits = BigInt(`0x${groups.map((group) => group.padStart(4, '0')).join('')}`);
+  return `${(bits >> BigInt(128 - prefixBits)).toString(16)}/${prefixBits}`;
 }

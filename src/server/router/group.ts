@@ -15,12 +15,12 @@ import {
 import type { Subscriptions } from '../subscription/index.ts';
 import type {
   GroupOptions,
+  HintedAuth,
   InferredSubscriptionConfig,
   ParamsOf,
   ProcedureConfig,
   QueryConfig,
 } from './handler-types.ts';
-import type { HintedAuth } from './order-hint.ts';
 
 /**
  * A config as a method takes it. Being a type of its own, it is also compared by its members: compared by its type

@@ -5,6 +5,7 @@ import { type HttpSchema, type Lexicon, unwrapSchema } from '../../schema/index.
 import { compileHttpRoute, type ContextFunction, Dispatcher } from '../pipeline/index.ts';
 import type {
   HandlerContext,
+  HintedAuth,
   InputOf,
   OutputOf,
   ParamsOf,
@@ -13,7 +14,6 @@ import type {
   RouteConfig,
 } from './handler-types.ts';
 import { type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
-import type { HintedAuth } from './order-hint.ts';
 
 interface SingleMethod<TSchema, TContext> {
   /** The method to serve. */

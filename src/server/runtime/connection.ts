@@ -9,3 +9,16 @@ export interface Connection {
 export function withPlainAddress(connection: Connection): Connection {
   return { ...connection, remoteAddr: connection.remoteAddr?.replace(/^::ffff:(?=\d+\.)/, '') };
 }
+
+/** The part of a socket of node:net that is read here. Node's own types are missing on other runtimes. */
+interface NodeSocket {
+  readonly remoteAddress?: string | undefined;
+  readonly server?: { address(): unknown };
+}
+
+export function peerOf(socket: NodeSocket): Connection {
+  const { remoteAddress } = socket;
+  return remoteAddress === undefined && typeof socket.server?.address() === 'string'
+    ? { isUnixSocket: true }
+    : { remoteAddr: remoteAddress };
+}

@@ -32,7 +32,7 @@ export interface Platform {
   findServer(argument: unknown): unknown;
   peer(request: Request, server: unknown): Connection;
   /** A request that `fetch` takes: this one if it can be, with `body` if that has been read. */
-  realRequest(request: Request, body?: BodyInit): Request;
+  nativeRequest(request: Request, body?: BodyInit): Request;
   /** Wraps a call that came from the runtime's own server. `answer` runs it, and never fails. */
   serve?(request: Request, server: unknown, answer: () => Promisable<Response>): Promisable<Response>;
   /** The `Host` header, where it can be had for less than the headers cost. */
@@ -42,7 +42,7 @@ export interface Platform {
   /** Whether it aborts `request.signal` when an upload is dropped. If not, only the body's error tells. */
   readonly abortsOnDroppedUpload?: true;
   /** Resolves when a body that came with its head is cheapest to read. */
-  gather?(): Promise<void>;
+  joinBatch?(): Promise<void>;
   /** Tells the runtime how long a stream is, where its APIs ask for that. */
   withLength?(stream: ReadableStream<Uint8Array>, length: number): ReadableStream<Uint8Array>;
 

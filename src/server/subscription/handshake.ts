@@ -1,6 +1,5 @@
 import { badRequest } from '../http/index.ts';
 import type { Call } from '../pipeline/index.ts';
-import { badHandshake } from './bad-handshake.ts';
 
 const KEY = /^[\w+/]{22}==$/;
 
@@ -29,4 +28,11 @@ export function refuseHandshake(call: Call): Response | undefined {
   const isComplete =
     call.header('sec-websocket-version') === '13' && KEY.test(call.header('sec-websocket-key') ?? '');
   return call.hasTrustedLength && call.connection.remoteAddr && !isComplete ? badHandshake() : undefined;
+}
+
+/** The 400 for a handshake that lacks a header. Adapters send it too, when their runtime refuses a handshake. */
+export function badHandshake(): Response {
+  const message = 'a WebSocket needs a Sec-WebSocket-Key and Sec-WebSocket-Version 13';
+  const headers = { 'sec-websocket-version': '13' };
+  return Response.json({ error: 'InvalidRequest', message }, { status: 400, headers });
 }

@@ -1,10 +1,10 @@
-export { badHandshake } from './bad-handshake.ts';
-export { BufferedSocket, type Wire } from './buffered-socket.ts';
+export { BufferedSocket, type RawSocket } from './buffered-socket.ts';
 export { XRPCSubscriptionError, type XRPCSubscriptionErrorOptions } from './error.ts';
 export { sharedMessages } from './frames.ts';
-export { namesWebSocket } from './handshake.ts';
+export { badHandshake, namesWebSocket } from './handshake.ts';
 export {
   CLIENT_FRAME_BYTES,
+  closeOnLargeMessage,
   type SocketTuning,
   socketTuning,
   type WebSocketOptions,

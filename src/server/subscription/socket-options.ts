@@ -1,4 +1,5 @@
 import { readNumbers } from '../../base/index.ts';
+import type { WebSocketConnection } from '../pipeline/index.ts';
 
 export interface WebSocketOptions {
   /** The stream pauses when more bytes than this are waiting to be sent. Default: 250,000. */
@@ -33,4 +34,12 @@ export function socketTuning(options: WebSocketOptions = {}): SocketTuning {
     throw new RangeError('lowWaterMark must not be above highWaterMark');
   }
   return { ...bounds, perMessageDeflate: options.perMessageDeflate ?? false };
+}
+
+/** Caps what a client sends, for runtimes that take no limit and so let us see a message only once it is whole. */
+export function closeOnLargeMessage(ws: WebSocket, socket: WebSocketConnection, maxBytes: number): void {
+  ws.binaryType = 'arraybuffer';
+  ws.addEventListener('message', ({ data }: MessageEvent<string | ArrayBuffer>) => {
+    if ((typeof data === 'string' ? data.length : data.byteLength) > maxBytes) socket.close(1009);
+  });
 }

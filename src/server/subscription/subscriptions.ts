@@ -4,7 +4,6 @@ import { readNumbers } from '../../base/index.ts';
 import type { Lexicon } from '../../schema/index.ts';
 import { NotEnoughResourcesError, refusal } from '../http/index.ts';
 import {
-  admit,
   type Call,
   compileMethod,
   enforceRateLimits,
@@ -16,12 +15,12 @@ import {
   type RouteOptions,
   type RouterLimits,
   type RouteSettings,
+  runHooks,
   type SubscriptionRoute,
   type WebSocketAdapter,
   type WebSocketConnection,
 } from '../pipeline/index.ts';
-import { endWithError } from './ending.ts';
-import { XRPCSubscriptionError } from './error.ts';
+import { endWithError, XRPCSubscriptionError } from './error.ts';
 import { compileEncoders, type FrameEncoder, loadCbor } from './frames.ts';
 import { offeredProtocols, refuseHandshake } from './handshake.ts';
 import { pump } from './pump.ts';
@@ -33,13 +32,13 @@ export interface SubscriptionOptions {
   onSocketError?: ErrorObserver | undefined;
 }
 
-interface Stream extends SubscriptionRoute {
+interface StreamRoute extends SubscriptionRoute {
   /** By subprotocol. */
   readonly encoders: ReadonlyMap<string, FrameEncoder>;
   readonly defaultEncoder: FrameEncoder;
 }
 
-function looksAtCall({ key, cost, bypass }: RateLimit<unknown>): boolean {
+function dependsOnCall({ key, cost, bypass }: RateLimit<unknown>): boolean {
   return key !== undefined || bypass !== undefined || typeof cost === 'function';
 }
 
@@ -74,7 +73,7 @@ export class Subscriptions {
       const known = [...encoders.keys()].join(', ');
       throw new TypeError(`${nsid} names the subprotocol ${subprotocol}, which is not one of ${known}`);
     }
-    const route: Stream = {
+    const route: StreamRoute = {
       ...method,
       encoders,
       defaultEncoder,
@@ -83,15 +82,15 @@ export class Subscriptions {
     return route;
   }
 
-  async #upgrade(call: Call, route: Stream): Promise<Response> {
+  async #upgrade(call: Call, route: StreamRoute): Promise<Response> {
     const refused = refuseHandshake(call);
     if (refused) return refused;
     await loadCbor();
     const adapter = this.#adapter;
     if (adapter === undefined && !call.upgrade.holdsSocket) throw noWebSockets();
-    this.#checkRoom();
+    this.#checkCapacity();
     // Only now can a limit still be an HTTP 429. One that looks at the call has to wait for params and auth.
-    const early = route.rateLimits.filter((limit) => !looksAtCall(limit));
+    const early = route.rateLimits.filter((limit) => !dependsOnCall(limit));
     if (early.length > 0) await enforceRateLimits(early, call, undefined);
 
     const { encoders, defaultEncoder } = route;
@@ -109,14 +108,14 @@ export class Subscriptions {
     });
   }
 
-  #checkRoom(): void {
+  #checkCapacity(): void {
     if (this.#open < this.#maxOpen) return;
     const message = `this server has its limit of ${this.#maxOpen} subscriptions open: try again later`;
     throw refusal(new NotEnoughResourcesError({ message }));
   }
 
   /** Never rejects. It is no async function, whose frame an idle subscriber would hold. */
-  #serve(call: Call, route: Stream, socket: WebSocketConnection, encoder: FrameEncoder): Promise<void> {
+  #serve(call: Call, route: StreamRoute, socket: WebSocketConnection, encoder: FrameEncoder): Promise<void> {
     return pump(this.#start(call, route, socket.signal), socket, encoder).catch((error: unknown) => {
       if (socket.signal.aborted) return;
       const tell = (bug: unknown) => call.reportTo(this.#onSocketError, bug);
@@ -126,19 +125,23 @@ export class Subscriptions {
   }
 
   /** The rest of the pipeline: params, context, auth, rate limit, handler. Gives nothing if the socket closes first. */
-  async #start(call: Call, route: Stream, signal: AbortSignal): Promise<AsyncIterable<unknown> | undefined> {
+  async #start(
+    call: Call,
+    route: StreamRoute,
+    signal: AbortSignal,
+  ): Promise<AsyncIterable<unknown> | undefined> {
     if (signal.aborted) return undefined;
     // Again, for handshakes that were under way together.
-    this.#checkRoom();
+    this.#checkCapacity();
     this.#open++;
     signal.addEventListener('abort', this.#onClose, { once: true });
     call.emitSubscription(signal);
 
-    const known = { params: route.readParams(call.search), signal };
-    await admit(call, { ...route, rateLimits: route.rateLimits.filter(looksAtCall) }, known);
+    const state = { params: route.readParams(call.search), signal };
+    await runHooks(call, { ...route, rateLimits: route.rateLimits.filter(dependsOnCall) }, state);
     if (signal.aborted) return undefined;
 
-    const messages = await route.handler(handlerContext(call, known));
+    const messages = await route.handler(handlerContext(call, state));
     if (!isAsyncIterable(messages)) {
       throw new TypeError(
         `the handler of ${call.nsid} must be an async generator or return an async iterable`,

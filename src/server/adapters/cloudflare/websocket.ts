@@ -1,7 +1,6 @@
 import { readNumbers } from '../../../base/index.ts';
 import type { WebSocketAdapter, WebSocketConnection } from '../../pipeline/index.ts';
-import { CLIENT_FRAME_BYTES, type WebSocketOptions } from '../../subscription/index.ts';
-import { closeOnLargeMessage } from '../client-frames.ts';
+import { CLIENT_FRAME_BYTES, closeOnLargeMessage, type WebSocketOptions } from '../../subscription/index.ts';
 
 declare const WebSocketPair: (new () => { 0: WebSocket; 1: WebSocket & { accept(): void } }) | undefined;
 

@@ -2,10 +2,10 @@ import type { WebSocketAdapter } from '../../pipeline/index.ts';
 import {
   badHandshake,
   BufferedSocket,
+  closeOnLargeMessage,
   socketTuning,
   type WebSocketOptions,
 } from '../../subscription/index.ts';
-import { closeOnLargeMessage } from '../client-frames.ts';
 
 declare const Deno: {
   upgradeWebSocket(

@@ -1,8 +1,9 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+// What a server keeps track of, so that it can refuse a broken request and shut down without losing a response.
+
+import { type IncomingMessage, type ServerResponse, STATUS_CODES } from 'node:http';
 import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
-
-import { describeClientError, refuseOnSocket } from './client-error.ts';
+import { setTimeout as sleep } from 'node:timers/promises';
 
 interface OpenConnection {
   /** The response that it last began. */
@@ -64,5 +65,48 @@ export class Connections {
 
   destroy(): void {
     for (const socket of this.#open.keys()) socket.destroy();
+  }
+}
+
+const KNOWN_FAULTS: Record<string, [status: number, message: string]> = {
+  HPE_HEADER_OVERFLOW: [431, 'the request line and headers are too large'],
+  ERR_HTTP_REQUEST_TIMEOUT: [408, 'the request took too long to arrive'],
+};
+
+/** Refuses a request for which Node has no `ServerResponse`, in the same JSON as every other failure. */
+export function refuseOnSocket(socket: Duplex, status: number, message: string): void {
+  const body = JSON.stringify({ error: 'InvalidRequest', message });
+  const head = [
+    `HTTP/1.1 ${status} ${STATUS_CODES[status]}`,
+    'connection: close',
+    'content-type: application/json',
+    `content-length: ${Buffer.byteLength(body)}`,
+  ];
+  socket.end(`${head.join('\r\n')}\r\n\r\n${body}`, () => socket.destroy());
+}
+
+function describeClientError(error: Error & { code?: string; reason?: string }): [number, string] {
+  return (
+    KNOWN_FAULTS[error.code ?? ''] ?? [400, `the request is not valid HTTP: ${error.reason ?? error.message}`]
+  );
+}
+
+const POLL_MS = 20;
+
+/** Counts what a server must wait for though it holds no connection: calls whose client has left, and `waitUntil`. */
+export class PendingWork {
+  #count = 0;
+
+  begin(): void {
+    this.#count++;
+  }
+
+  end(): void {
+    this.#count--;
+  }
+
+  /** Resolves when nothing is pending, or at `deadline`. */
+  async settled(deadline: number): Promise<void> {
+    while (this.#count > 0 && Date.now() < deadline) await sleep(POLL_MS);
   }
 }

@@ -11,8 +11,7 @@ import {
 } from '../../http/index.ts';
 import { Dispatcher, dispatcherOf, isBug, XRPC_PREFIX } from '../../pipeline/index.ts';
 import { JsonResponse } from '../../runtime/index.ts';
-import { Http2Call } from './http2-call.ts';
-import { NodeCall } from './node-call.ts';
+import { Http2Call, NodeCall } from './node-call.ts';
 import { send } from './send.ts';
 
 type Handler = (request: Request) => Promisable<Response>;
@@ -39,7 +38,7 @@ export function dispatcherFor(target: Servable): Dispatcher {
 }
 
 /** What Node lets through and other runtimes do not. A `Request` could not carry a TRACE. */
-function messageFault({ method, headers, httpVersionMinor }: IncomingMessage): XRPCError | undefined {
+function messageError({ method, headers, httpVersionMinor }: IncomingMessage): XRPCError | undefined {
   if (method === 'TRACE') return badRequest('TRACE is not supported', 405, { allow: 'GET, HEAD, POST' });
   if (headers.host === undefined && httpVersionMinor === 1) return badRequest('the Host header is missing');
   return undefined;
@@ -59,7 +58,7 @@ export function respond(
   deliver: (call: NodeCall, response: Response) => Promisable<void> = send,
 ): void {
   const run = () =>
-    after(messageFault(call.incoming)?.toResponse() ?? dispatcher.dispatch(call), (response) =>
+    after(messageError(call.incoming)?.toResponse() ?? dispatcher.dispatch(call), (response) =>
       deliver(call, response),
     );
   void attempt(call, run, () => {}, failToSend);

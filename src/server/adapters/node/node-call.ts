@@ -1,11 +1,12 @@
 import { type IncomingMessage, ServerResponse } from 'node:http';
+import type { Http2ServerRequest } from 'node:http2';
 import type { TLSSocket } from 'node:tls';
 
 import { ByteCollector, chunksOf, collect, type Promisable, streamOf } from '../../../base/index.ts';
 import { assertUnread, brokenBody, InternalServerError, reported } from '../../http/index.ts';
 import { Call, callsByRequest, Upgrade } from '../../pipeline/index.ts';
 import { appendAll, type Connection, CONNECTION_HEADERS, peerOf } from '../../runtime/index.ts';
-import type { PendingWork } from './pending-work.ts';
+import type { PendingWork } from './connections.ts';
 
 /** A response that does not have its socket yet, being pipelined or an upgrade's, is not told when that closes. */
 function closeWithSocket({ socket }: IncomingMessage, outgoing: ServerResponse): void {
@@ -208,5 +209,35 @@ export class NodeCall extends Call {
         'AbortError',
       );
     }
+  }
+}
+
+/** A call on node:http2, whose request looks like that of node:http but keeps some facts elsewhere. */
+export class Http2Call extends NodeCall {
+  get #message(): Http2ServerRequest {
+    return this.incoming as IncomingMessage & Http2ServerRequest;
+  }
+
+  override get host(): string | null {
+    return this.#message.authority ?? null;
+  }
+
+  /** A body needs neither a length nor `Transfer-Encoding`. */
+  override get hasBody(): boolean {
+    return !this.#message.stream.endAfterHeaders && this.#message.headers['content-length'] !== '0';
+  }
+
+  override get disconnected(): boolean {
+    return this.#message.aborted;
+  }
+
+  /** With no error, the stream would be reset as if all were well. */
+  override breakOff(): void {
+    this.#message.stream.destroy(new Error('the response is incomplete'));
+  }
+
+  protected override requestHeaders(): Record<string, string> {
+    const named = Object.entries(super.requestHeaders()).filter(([name]) => !name.startsWith(':'));
+    return { host: this.host ?? 'localhost', ...Object.fromEntries(named) };
   }
 }

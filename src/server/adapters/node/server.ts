@@ -4,13 +4,12 @@ import type { AddressInfo } from 'node:net';
 
 import { readNumbers } from '../../../base/index.ts';
 import { badRequest } from '../../http/index.ts';
-import { gather } from '../../runtime/index.ts';
-import { Connections } from './connections.ts';
+import { joinBatch } from '../../runtime/index.ts';
+import { Connections, PendingWork } from './connections.ts';
 import { dispatcherFor, respond, type Servable } from './listener.ts';
 import { NodeCall } from './node-call.ts';
-import { PendingWork } from './pending-work.ts';
 import { send } from './send.ts';
-import { Upgrades } from './upgrade.ts';
+import { Upgrades } from './websocket.ts';
 
 export interface ServerOptions extends http.ServerOptions {
   /** How long `terminate` waits for calls in progress before it cuts them off. Default: 10. */
@@ -60,7 +59,7 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
     connections.begin(incoming, outgoing);
     call.pendingWork = pendingWork;
     pendingWork.begin();
-    void gather().then(() => respond(dispatcher, call, deliver));
+    void joinBatch().then(() => respond(dispatcher, call, deliver));
   };
 
   // The listener refuses a missing Host itself, in JSON.

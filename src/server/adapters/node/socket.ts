@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 
 import type { Frame } from '../../pipeline/index.ts';
-import { BufferedSocket, type SocketTuning, type Wire } from '../../subscription/index.ts';
+import { BufferedSocket, type RawSocket, type SocketTuning } from '../../subscription/index.ts';
 
 const FINAL_TEXT = 0x81;
 const FINAL_BINARY = 0x82;
@@ -37,7 +37,7 @@ function pack(frames: readonly Frame[]): Buffer {
 }
 
 /** A class, so that sockets share its functions. */
-class NodeWire implements Wire {
+class NodeRawSocket implements RawSocket {
   readonly socket: BufferedSocket;
   readonly #ws: WebSocket;
   readonly #stream: Duplex;
@@ -80,7 +80,7 @@ class NodeWire implements Wire {
 
 /** `stream` is the connection under `ws`. */
 export function openSocket(ws: WebSocket, stream: Duplex, tuning: SocketTuning): BufferedSocket {
-  const { socket } = new NodeWire(ws, stream, tuning);
+  const { socket } = new NodeRawSocket(ws, stream, tuning);
   ws.on('pong', socket.onPong).on('close', socket.onClose).on('error', socket.onClose);
   // A client that pings and never reads must not fill the buffer with pongs.
   ws.on('ping', (data) => ws.bufferedAmount <= tuning.highWaterMark + 65_536 && ws.pong(data));

@@ -1,11 +1,36 @@
+import { joinBatch } from '../batch-calls.ts';
 import type { Connection } from '../connection.ts';
-import { gather } from '../gather.ts';
-import { nativeResponses, type Platform } from '../platform.ts';
+import { nativeRequest } from '../native-request.ts';
+import { nativeResponses, type Platform, type ReplyHeaders } from '../platform.ts';
 import { reusableJson } from '../reusable-json.ts';
-import { realRequest } from '../stand-ins.ts';
 import { zlibDecoding } from '../zlib.ts';
 import { holdOpen } from './idle-timeout.ts';
-import { BunResponseHeaders } from './response-headers.ts';
+
+/** Iterating over `Headers` is slow on Bun, and its `count` shows when there is no need: most responses have one. */
+class BunResponseHeaders implements ReplyHeaders {
+  readonly #headers: Headers & { readonly count?: number };
+
+  constructor(headers: Headers) {
+    this.#headers = headers;
+  }
+
+  get(name: string): string | null {
+    return this.#headers.get(name);
+  }
+
+  set(name: string, value: string): void {
+    this.#headers.set(name, value);
+  }
+
+  delete(name: string): void {
+    this.#headers.delete(name);
+  }
+
+  keys(): Iterable<string> {
+    const headers = this.#headers;
+    return headers.count === 1 && headers.has('content-type') ? ['content-type'] : headers.keys();
+  }
+}
 
 interface BunServer {
   requestIP(request: Request): { address: string } | null;
@@ -33,14 +58,14 @@ export const platform: Platform = {
   ...nativeResponses,
   ...reusableJson,
   ...zlibDecoding,
-  gather,
+  joinBatch,
   headersOf: (response) => new BunResponseHeaders(response.headers),
   findServer,
   peer,
-  realRequest,
+  nativeRequest,
   // Any other call waits when it reads its body. By then its auth has run, while Bun still knew the client's address.
   serve: (request, server: BunServer, answer) =>
-    holdOpen(request, server, request.method === 'GET' ? gather().then(answer) : answer()),
+    holdOpen(request, server, request.method === 'GET' ? joinBatch().then(answer) : answer()),
   hostOf,
   abortsOnDroppedUpload: true,
   fetchDecodes: ['gzip', 'x-gzip', 'deflate', 'br', 'zstd'],

@@ -1,9 +1,39 @@
-import { after, streamOf } from '../../../base/index.ts';
+import { after, chunksOf, streamOf } from '../../../base/index.ts';
+import { nativeRequest } from '../native-request.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
-import { reusableJson } from '../reusable-json.ts';
-import { realRequest } from '../stand-ins.ts';
+import { isJson, reusableJson } from '../reusable-json.ts';
 import { zlibDecoding } from '../zlib.ts';
-import { clientSignal, handOver } from './client-watch.ts';
+
+// Deno aborts a request's signal after a response that went well, too. So the signal means "the client left" only until
+// the response is handed over. After that, a client that leaves shows as the cancelling of the response's body.
+const CLIENT_STATE: unique symbol = Symbol('client');
+
+/** The object that Deno passes beside each request is the one thing that both functions here are given. */
+interface WithClientState {
+  [CLIENT_STATE]?: { controller?: AbortController; hasResponded?: true };
+}
+
+/** Aborts when the client leaves before its response is complete. */
+function clientSignal({ signal }: Request, info: WithClientState): AbortSignal {
+  const state = (info[CLIENT_STATE] ??= {});
+  const controller = (state.controller ??= new AbortController());
+  const leaveEarly = () => state.hasResponded || controller.abort();
+  if (signal.aborted) leaveEarly();
+  else signal.addEventListener('abort', leaveEarly);
+  return controller.signal;
+}
+
+/** Gives the response to send in place of this one. */
+function handOver(response: Response, info: WithClientState): Response {
+  const state = (info[CLIENT_STATE] ??= {});
+  const { controller } = state;
+  state.hasResponded = true;
+  if (!controller || isJson(response) || response.status === 101 || response.body === null) return response;
+  return new Response(
+    streamOf(chunksOf(response.body), () => controller.abort()),
+    response,
+  );
+}
 
 interface ServeInfo {
   remoteAddr?: { hostname?: string; transport?: string };
@@ -23,7 +53,7 @@ export const platform: Platform = {
     const { hostname, transport } = (info as ServeInfo | undefined)?.remoteAddr ?? {};
     return transport === 'unix' ? { isUnixSocket: true } : { remoteAddr: hostname };
   },
-  realRequest,
+  nativeRequest,
   serve: (request, info, answer) =>
     after(answer(), (response) => {
       const sent = handOver(response, info as object);

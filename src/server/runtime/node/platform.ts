@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 
+import { peerOf } from '../connection.ts';
+import { CONNECTION_HEADERS, nativeRequest } from '../native-request.ts';
 import type { Platform } from '../platform.ts';
-import { CONNECTION_HEADERS, realRequest } from '../stand-ins.ts';
 import { zlibDecoding } from '../zlib.ts';
 import { JsonResponse } from './json-response.ts';
-import { peerOf } from './peer.ts';
 
 const [major = 0, minor = 0] = process.versions.node.split('.').map(Number);
 const fetchHasZstd = major > 24 || (major === 24 && minor >= 4);
@@ -21,7 +21,7 @@ function findServer(argument: unknown): HostInfo | undefined {
 }
 
 /** SvelteKit and others pass Node's headers on as they are. They go in place, since the request may be in use as a key. */
-function forwardable(request: Request): Request {
+function withoutConnectionHeaders(request: Request): Request {
   for (const name of CONNECTION_HEADERS) if (name !== 'connection') request.headers.delete(name);
   return request;
 }
@@ -41,7 +41,7 @@ export const platform: Platform = {
       withBody: (body) => json!.withContent(body),
     };
   },
-  realRequest: (request, body) => forwardable(realRequest(request, body)),
+  nativeRequest: (request, body) => withoutConnectionHeaders(nativeRequest(request, body)),
   findServer,
   peer(_request, server) {
     const { incoming, address } = (server ?? {}) as HostInfo;

@@ -1,6 +1,23 @@
 import { type Chunks, chunksOf, streamOf } from '../../../base/index.ts';
 import { nativeResponses, type Platform } from '../platform.ts';
-import { jsonText } from './json-text.ts';
+
+const TEXT: unique symbol = Symbol('text');
+
+type WithText = Response & { [TEXT]?: string };
+
+function withText(text: string, init: ResponseInit): Response {
+  return Object.assign(new Response(text, init), { [TEXT]: text });
+}
+
+/** A Worker cannot use one request's body in another, even as a clone. So a value of `json()` keeps its text. */
+const jsonText: Pick<Platform, 'json' | 'copyJson'> = {
+  json(data, { headers = new Headers(), ...init } = {}) {
+    if (!headers.has('content-type')) headers.set('content-type', 'application/json');
+    const text = JSON.stringify(data);
+    return text ? withText(text, { ...init, headers }) : Response.json(data);
+  },
+  copyJson: (response: WithText) => (response[TEXT] ? withText(response[TEXT], response) : undefined),
+};
 
 /** `DecompressionStream` inflates each chunk whole, by up to a thousand times. */
 const SLICE_BYTES = 4096;
@@ -43,7 +60,7 @@ function remoteAddress(request: Request): string | undefined {
 export const platform: Platform = {
   ...nativeResponses,
   ...jsonText,
-  realRequest: (request, body) => (body ? new Request(request, { method: request.method, body }) : request),
+  nativeRequest: (request, body) => (body ? new Request(request, { method: request.method, body }) : request),
   // Nothing tells a Worker's bindings from any other object.
   findServer: (argument) => argument,
   peer: (request) => ({ remoteAddr: remoteAddress(request) }),

@@ -1,5 +1,5 @@
 /** Any of these may throw to end the stream. */
-export interface Watcher {
+export interface StreamObserver {
   /** The reader wants more, and the source is being waited for. */
   onWait?(): void;
   /** The source has given a chunk, or has ended. `size` counts all its bytes so far. */
@@ -8,19 +8,22 @@ export interface Watcher {
 }
 
 /** Passes a stream on, reading it no faster than it is itself read. */
-export function watched(source: ReadableStream<Uint8Array>, watcher: Watcher): ReadableStream<Uint8Array> {
+export function observeStream(
+  source: ReadableStream<Uint8Array>,
+  observer: StreamObserver,
+): ReadableStream<Uint8Array> {
   const reader = source.getReader();
   let size = 0;
   return new ReadableStream(
     {
       async pull(controller) {
-        watcher.onWait?.();
+        observer.onWait?.();
         const { done, value } = await reader.read().catch((cause: unknown) => {
-          watcher.onFailure?.(cause);
+          observer.onFailure?.(cause);
           throw cause;
         });
         try {
-          watcher.onProgress?.((size += value?.length ?? 0));
+          observer.onProgress?.((size += value?.length ?? 0));
         } catch (error) {
           reader.cancel(error).catch(() => {});
           throw error;
