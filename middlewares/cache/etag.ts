@@ -1,5 +1,6 @@
 import { platform } from '#platform';
 
+import { discardBody } from '../../src/server/internal.ts';
 import { hasDirective, splitList } from '../shared/header-list.ts';
 import { type Bytes, peek, withBody } from '../shared/peek.ts';
 
@@ -51,7 +52,7 @@ export function matchesETag(ifNoneMatch: string, etag: string | null): boolean {
 
 /** Keeps every header that is not about the body: a browser checks CORS on a 304 too. */
 export function notModified(response: Response): Response {
-  response.body?.cancel().catch(() => {});
+  discardBody(response);
   const headers = new Headers(response.headers);
   for (const name of BODY_HEADERS) headers.delete(name);
   return new Response(null, { status: 304, headers });

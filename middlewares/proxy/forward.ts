@@ -1,6 +1,6 @@
 import { InvalidRequestError, UpstreamFailureError, UpstreamTimeoutError, XRPCError } from 'xrpc-router';
 
-import { timerDelay } from '../../src/base/index.ts';
+import { readNumbers, readTimeout, startTimeout } from '../../src/base/index.ts';
 import { brokenBody, tooLarge } from '../../src/server/internal.ts';
 import { assertPassable, BODY_HEADERS, pick, REQUEST_HEADERS, RESPONSE_HEADERS } from './headers.ts';
 import { observeStream, type StreamObserver } from './observe-stream.ts';
@@ -11,7 +11,7 @@ export interface ForwardOptions {
   requestHeaders?: readonly string[] | undefined;
   /** Response headers to pass back, besides `content-type`, `content-language`, `retry-after` and Bluesky's own. */
   responseHeaders?: readonly string[] | undefined;
-  /** How long an upload may stand still, or the service take to start its response. Default: 30. */
+  /** How long an upload may stand still, or the service take to start its response. 0 is no limit. Default: 30. */
   timeoutSeconds?: number | undefined;
   /** The largest request body, as sent. Default: 100 MiB. */
   bodyBytes?: number | undefined;
@@ -25,37 +25,30 @@ type Forward = (
 ) => Promise<Response>;
 
 export function createForwarder(send: typeof fetch, options: ForwardOptions): Forward {
-  const {
-    requestHeaders = [],
-    responseHeaders = [],
-    timeoutSeconds = 30,
-    bodyBytes = 100 * 1024 * 1024,
-  } = options;
+  const { requestHeaders = [], responseHeaders = [] } = options;
   assertPassable([...requestHeaders, ...responseHeaders]);
-  if (!(timeoutSeconds > 0 && bodyBytes >= 0)) {
-    throw new RangeError('proxy: timeoutSeconds and bodyBytes must be positive numbers');
-  }
+  const timeoutSeconds = readTimeout(options, 30);
+  const { bodyBytes } = readNumbers({ bodyBytes: 100 * 1024 * 1024 }, options);
 
   const getHeaders = [...REQUEST_HEADERS, ...requestHeaders];
   const postHeaders = [...getHeaders, ...BODY_HEADERS];
   const passedBack = [...RESPONSE_HEADERS, ...responseHeaders];
-  const timeoutMs = timerDelay(timeoutSeconds * 1000);
 
   return async (request, url, token, signal) => {
     if (Number(request.headers.get('content-length')) > bodyBytes) throw tooLarge(bodyBytes);
 
     // Its reason is the response, since `fetch` hides why a request failed.
     const failure = new AbortController();
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    let isWaiting = true;
+    let cancelTimeout: (() => void) | undefined;
+    let isSettled = false;
     let isWaitingForClient = false;
     const timedOut = () =>
       isWaitingForClient
         ? new InvalidRequestError({ status: 408, message: `no more of the body came in ${timeoutSeconds} s` })
         : new UpstreamTimeoutError({ message: `${url.host} gave no answer in ${timeoutSeconds} s` });
-    const restartClock = () => {
-      clearTimeout(timer);
-      if (isWaiting) timer = setTimeout(() => failure.abort(timedOut()), timeoutMs);
+    const restartTimeout = () => {
+      cancelTimeout?.();
+      if (!isSettled) cancelTimeout = startTimeout(timeoutSeconds * 1000, () => failure.abort(timedOut()));
     };
     const upload: StreamObserver = {
       onWait: () => (isWaitingForClient = true),
@@ -63,7 +56,7 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
         isWaitingForClient = false;
         if (size > bodyBytes) failure.abort(tooLarge(bodyBytes));
         failure.signal.throwIfAborted();
-        restartClock();
+        restartTimeout();
       },
       onFailure: (cause) => failure.abort(brokenBody(cause)),
     };
@@ -82,7 +75,7 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
       signal: AbortSignal.any([signal, failure.signal]),
     };
 
-    restartClock();
+    restartTimeout();
     try {
       return await toClientResponse(await send(url, init), url.host, passedBack);
     } catch (cause) {
@@ -95,8 +88,8 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
         cause,
       });
     } finally {
-      isWaiting = false;
-      clearTimeout(timer);
+      isSettled = true;
+      cancelTimeout?.();
     }
   };
 }

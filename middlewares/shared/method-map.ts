@@ -1,12 +1,8 @@
 import { isNsid } from '@atcute/lexicons/syntax';
 
-const NAMESPACE = /^(?:[a-z\d-]+\.)+\*$/i;
+import { normalizeNsid } from '../../src/server/internal.ts';
 
-/** Only the last segment of an NSID is case-sensitive. */
-function normalize(name: string): string {
-  const last = name.lastIndexOf('.');
-  return name.slice(0, last).toLowerCase() + name.slice(last);
-}
+const NAMESPACE = /^(?:[a-z\d-]+\.)+\*$/i;
 
 /** Values by NSID, or by a namespace such as `com.example.*`. */
 export class MethodMap<TValue> {
@@ -17,14 +13,14 @@ export class MethodMap<TValue> {
     if (!NAMESPACE.test(pattern) && !isNsid(pattern)) {
       throw new TypeError(`${owner}: "${pattern}" is neither an NSID nor a namespace such as com.example.*`);
     }
-    const name = normalize(pattern);
+    const name = normalizeNsid(pattern);
     if (this.#values.has(name)) throw new TypeError(`${owner}: ${name} is listed twice`);
     this.#values.set(name, value);
   }
 
   /** The method's own value, or else that of the narrowest namespace around it. */
   find(nsid: string): TValue | undefined {
-    const name = normalize(nsid);
+    const name = normalizeNsid(nsid);
     let found = this.#values.get(name);
     for (
       let dot = name.lastIndexOf('.');

@@ -1,3 +1,5 @@
+import { startTimeout } from '../../src/base/index.ts';
+
 export type Bytes = Uint8Array<ArrayBuffer>;
 
 /** A body that has been looked at. `body` is all of it, from its first byte. */
@@ -48,10 +50,10 @@ function resume(taken: Uint8Array[], pending: Read | undefined, reader: Reader):
 export async function peek(stream: ReadableStream<Uint8Array>, maxBytes: number): Promise<Peeked> {
   const reader = stream.getReader();
   const taken: Uint8Array[] = [];
-  let timer: ReturnType<typeof setTimeout> | undefined;
-  const timeout = new Promise<undefined>(
-    (resolve) => (timer = setTimeout(() => resolve(undefined), WAIT_MS)),
-  );
+  let cancelTimeout!: () => void;
+  const timeout = new Promise<undefined>((resolve) => {
+    cancelTimeout = startTimeout(WAIT_MS, () => resolve(undefined));
+  });
 
   try {
     for (let size = 0; size <= maxBytes && taken.length < MAX_CHUNKS;) {
@@ -67,7 +69,7 @@ export async function peek(stream: ReadableStream<Uint8Array>, maxBytes: number)
     }
     return { kind: 'large', body: resume(taken, undefined, reader) };
   } finally {
-    clearTimeout(timer);
+    cancelTimeout();
   }
 }
 

@@ -1,9 +1,10 @@
-export { backOff } from './backoff.ts';
+export { backOff, backoffMs } from './backoff.ts';
 export { ByteCollector, type Chunks, chunksOf, collect, streamOf } from './chunks.ts';
+export { CircuitBreaker } from './circuit-breaker.ts';
 export { type HiddenField, hiddenField } from './hidden-field.ts';
 export { Lru } from './lru.ts';
 export { oncePer } from './once-per.ts';
-export { readNumbers } from './options.ts';
+export { readNumbers, readTimeout } from './options.ts';
 export { after, attempt, isPromise, type Promisable } from './promisable.ts';
 export { suggest } from './suggest.ts';
 export {
@@ -12,6 +13,7 @@ export {
   msUntil,
   nextTurn,
   sleep,
+  startTimeout,
   TimedCalls,
   timerDelay,
   withTimeout,

@@ -4,9 +4,19 @@ export function timerDelay(ms: number): number {
 }
 
 /**
- * Settles like `task`, unless the time runs out or the signal aborts first. After a pause of the event loop, timers fire
- * before waiting answers are read. So the task then gets as long again as the timer was late, up to `ms`.
+ * Like `setTimeout`, for giving up on an answer. After a pause of the event loop, timers fire before waiting answers are
+ * read. So `onTimeout` is put off by as long as the timer was late, up to `ms`. Returns the function that cancels it.
  */
+export function startTimeout(ms: number, onTimeout: () => void): () => void {
+  const delay = timerDelay(ms);
+  const dueAt = performance.now() + delay;
+  let timer = setTimeout(() => {
+    timer = setTimeout(onTimeout, Math.max(0, Math.min(performance.now() - dueAt, delay)));
+  }, delay);
+  return () => clearTimeout(timer);
+}
+
+/** Settles like `task`, unless the signal aborts first or the time runs out, as `startTimeout` judges that. */
 export function withTimeout<T>(
   task: Promise<T>,
   ms: number,
@@ -15,16 +25,11 @@ export function withTimeout<T>(
 ): Promise<T> {
   return new Promise((resolve, reject) => {
     const stop = () => {
-      clearTimeout(timer);
+      cancelTimeout();
       signal?.removeEventListener('abort', abort);
     };
     const abort = () => (stop(), reject(signal!.reason));
-    const delay = timerDelay(ms);
-    const dueAt = performance.now() + delay;
-    const fail = () => (stop(), reject(onTimeout()));
-    let timer = setTimeout(() => {
-      timer = setTimeout(fail, Math.max(0, Math.min(performance.now() - dueAt, delay)));
-    }, delay);
+    const cancelTimeout = startTimeout(ms, () => (stop(), reject(onTimeout())));
     task.finally(stop).then(resolve, reject);
     if (signal?.aborted) abort();
     else signal?.addEventListener('abort', abort);

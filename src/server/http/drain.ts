@@ -1,6 +1,6 @@
 // Closing a socket that has unread bytes resets it, and the reset can overtake the response. Some clients also
 // read nothing until they have sent everything. So the rest of a refused upload is read and thrown away.
-import { type Chunks, chunksOf, streamOf, withTimeout } from '../../base/index.ts';
+import { type Chunks, chunksOf, startTimeout, streamOf, withTimeout } from '../../base/index.ts';
 
 /** The longest that an upload is drained. */
 const DRAIN_MS = 10_000;
@@ -25,15 +25,14 @@ export function drain(upload: Chunks, onChunk?: () => void): Promise<boolean> {
 
 /** Sends a response at once, but ends it only when the upload ends or goes quiet: its end lets the runtime hang up. */
 export function whileDraining(response: Response, upload: Chunks): Response {
-  const mayEnd = new Promise<unknown>((resolve) => {
-    let quiet: ReturnType<typeof setTimeout> | undefined;
-    const restart = () => {
-      clearTimeout(quiet);
-      // In two steps, so that bytes which came while the event loop was blocked are read in between.
-      quiet = setTimeout(() => (quiet = setTimeout(resolve, QUIET_MS / 2)), QUIET_MS / 2);
+  const mayEnd = new Promise<void>((resolve) => {
+    const startQuiet = () => startTimeout(QUIET_MS, resolve);
+    let cancelQuiet = startQuiet();
+    const restartQuiet = () => {
+      cancelQuiet();
+      cancelQuiet = startQuiet();
     };
-    restart();
-    void drain(upload, restart).then(() => resolve(clearTimeout(quiet)));
+    void drain(upload, restartQuiet).then(() => resolve(cancelQuiet()));
   });
   async function* body() {
     yield* chunksOf(response.body);

@@ -1,5 +1,6 @@
 import { charge, refundCall } from '#limiter';
 
+import { oncePer } from '../../base/index.ts';
 import {
   editHeaders,
   InternalServerError,
@@ -32,8 +33,13 @@ export interface RateLimit<TContext> {
 export type RateLimits<TContext> = RateLimit<TContext> | readonly RateLimit<TContext>[];
 
 const REPORT_EVERY_MS = 10_000;
-/** When each limit last told `onError` of its store. */
-const reportedAt = new WeakMap<object, number>();
+const reportThrottles = new WeakMap<object, () => boolean>();
+
+/** Whether `onError` should be told now that this limit's store is down. */
+function isDueToReport(limit: object): boolean {
+  if (!reportThrottles.has(limit)) reportThrottles.set(limit, oncePer(REPORT_EVERY_MS));
+  return reportThrottles.get(limit)!();
+}
 
 export function checkRateLimits<TContext>(option: RateLimits<TContext> = []): RateLimit<TContext>[] {
   const limits = [option].flat();
@@ -75,21 +81,20 @@ async function applyLimit<TContext>(
     throw new RangeError(`a rate limit's cost must be a whole number, not ${points}`);
   }
 
-  const storeDown = (cause: unknown, refuses?: boolean): undefined => {
+  const onStoreDown = (cause: unknown, refuses?: boolean): undefined => {
     const error = new NotEnoughResourcesError({
       message: "the rate limiter's store is down: try again later",
       cause,
     });
-    const isNews = !(Date.now() - reportedAt.get(limit)! < REPORT_EVERY_MS);
-    if (isNews) reportedAt.set(limit, Date.now());
+    const shouldReport = isDueToReport(limit);
     if (refuses) {
       refundCall(call);
-      throw isNews ? reported(error) : error;
+      throw shouldReport ? reported(error) : error;
     }
-    if (isNews) call.report(error);
+    if (shouldReport) call.report(error);
   };
-  return charge(limiter, key, points, call, storeDown).catch((cause: unknown) =>
-    storeDown(cause, limit.whenDown !== 'allow'),
+  return charge(limiter, key, points, call, onStoreDown).catch((cause: unknown) =>
+    onStoreDown(cause, limit.whenDown !== 'allow'),
   );
 }
 

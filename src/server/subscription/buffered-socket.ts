@@ -1,4 +1,4 @@
-import { timerDelay } from '../../base/index.ts';
+import { backoffMs, deadlineIn, msUntil, timerDelay } from '../../base/index.ts';
 import type { Frame, WebSocketConnection } from '../pipeline/index.ts';
 import { XRPCSubscriptionError } from './error.ts';
 import type { SocketTuning } from './socket-options.ts';
@@ -123,16 +123,17 @@ export class BufferedSocket implements WebSocketConnection {
   /** Resolves with `false` if the time runs out, and early if the socket moves on to its next state. */
   async #shrinkTo(bytes: number, seconds: number): Promise<boolean> {
     const state = this.#state;
-    const deadline = performance.now() + seconds * 1000;
-    for (let ms = 1; this.#state === state && state !== 'closed' && this.#raw.buffered() > bytes; ms *= 2) {
-      if (performance.now() >= deadline) return false;
+    const deadline = deadlineIn(seconds);
+    let polls = 0;
+    while (this.#state === state && state !== 'closed' && this.#raw.buffered() > bytes) {
+      if (msUntil(deadline) === 0) return false;
       await new Promise<void>((resolve) => {
         const wake = () => {
           clearTimeout(timer);
           this.#wake = undefined;
           resolve();
         };
-        const timer = setTimeout(wake, Math.min(ms, MAX_POLL_MS));
+        const timer = setTimeout(wake, backoffMs(++polls, 1, MAX_POLL_MS));
         this.#wake = wake;
       });
     }

@@ -5,6 +5,8 @@ import type { Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 
+import { type Deadline, msUntil } from '../../../base/index.ts';
+
 interface OpenConnection {
   /** The response that it last began. */
   latest?: ServerResponse;
@@ -106,7 +108,7 @@ export class PendingWork {
   }
 
   /** Resolves when nothing is pending, or at `deadline`. */
-  async settled(deadline: number): Promise<void> {
-    while (this.#count > 0 && Date.now() < deadline) await sleep(POLL_MS);
+  async settled(deadline: Deadline): Promise<void> {
+    while (this.#count > 0 && msUntil(deadline) > 0) await sleep(POLL_MS);
   }
 }

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import * as http from 'node:http';
 import type { AddressInfo } from 'node:net';
 
-import { readNumbers } from '../../../base/index.ts';
+import { deadlineIn, msUntil, readNumbers } from '../../../base/index.ts';
 import { badRequest } from '../../http/index.ts';
 import { joinBatch } from '../../runtime/index.ts';
 import { Connections, PendingWork } from './connections.ts';
@@ -81,9 +81,9 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
     upgrades.close();
     connections.close();
 
-    const deadline = Date.now() + terminateSeconds * 1000;
+    const deadline = deadlineIn(terminateSeconds);
     const sweep = setInterval(() => {
-      if (Date.now() < deadline) server.closeIdleConnections();
+      if (msUntil(deadline) > 0) server.closeIdleConnections();
       else connections.destroy();
     }, IDLE_SWEEP_MS);
     await closed;

@@ -1,4 +1,5 @@
 // What a Redis client's state says of the commands that it is given.
+import { backoffMs } from '../../../base/index.ts';
 
 /** Of ioredis, except for node-redis's `isReady`. The clients of other stores have none of these. */
 export interface StoreClient {
@@ -23,13 +24,15 @@ export function isCommandTimeout(error: unknown): boolean {
 
 /** Resolves when Redis has worked through all that was sent before, or the client has been closed. */
 export async function untilAnswering(client: StoreClient | undefined): Promise<void> {
-  for (let gapMs = 100; client?.status !== 'end'; gapMs = Math.min(2 * gapMs, MAX_PING_GAP_MS)) {
+  for (let failures = 1; client?.status !== 'end'; failures++) {
     try {
       await client?.ping?.();
       return;
     } catch {
       // A client that is closed while it reconnects never says `end`, so this must not keep the process alive.
-      await new Promise((resolve) => setTimeout(resolve, gapMs).unref?.());
+      await new Promise((resolve) =>
+        setTimeout(resolve, backoffMs(failures, 100, MAX_PING_GAP_MS)).unref?.(),
+      );
     }
   }
 }

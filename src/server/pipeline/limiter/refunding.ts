@@ -1,7 +1,7 @@
 // `#limiter` on Node, Bun and Deno. There a store's client outlives a call and queues its commands, so the store can
 // charge a call that has already been refused. This file keeps that queue short, and refunds such charges.
 
-import { timerDelay, withTimeout } from '../../../base/index.ts';
+import { CircuitBreaker, timerDelay, withTimeout } from '../../../base/index.ts';
 import type { Call } from '../call.ts';
 import {
   consume,
@@ -19,8 +19,14 @@ interface Store {
   readonly gate: StoreGate;
 }
 
+/** All that one request has been charged, by middlewares and by its route. */
+interface Ledger {
+  readonly charges: Charge[];
+  isRefused: boolean;
+}
+
 const stores = new WeakMap<RateLimiter, Store>();
-const ledgers = new WeakMap<Call, { charges: Charge[]; isRefused: boolean }>();
+const ledgers = new WeakMap<Call, Ledger>();
 
 function storeOf(limiter: FlexibleLimiter): Store {
   let store = stores.get(limiter);
@@ -35,7 +41,7 @@ function storeOf(limiter: FlexibleLimiter): Store {
   return store;
 }
 
-function ledgerOf(call: Call): { charges: Charge[]; isRefused: boolean } {
+function ledgerOf(call: Call): Ledger {
   while (call.outer) call = call.outer;
   let ledger = ledgers.get(call);
   if (ledger === undefined) ledgers.set(call, (ledger = { charges: [], isRefused: false }));
@@ -169,62 +175,59 @@ class Charge {
 const POLL_MS = 20;
 const FIRST_PROBE_MS = 5000;
 
-/** Keeps commands from piling up in front of a limiter's store, where they cannot be taken back. */
+function notConnected(): Error {
+  return new Error("the store's client is not connected");
+}
+
+/** Keeps commands from piling up in the queue of a store's client, where they cannot be taken back. */
 class StoreGate {
   readonly #limiter: FlexibleLimiter;
+  /** It probes a stalled store now and then: in a pool, one command can hang for good while the next would succeed. */
+  readonly #breaker = new CircuitBreaker(FIRST_PROBE_MS);
   /** Whether a call has already waited in vain for the client to connect. */
   #isOffline = false;
   /** Commands that timed out, and have not yet failed or been refunded. */
   #overdue = 0;
-  /** While the store is stalled, when the next command may try it. */
-  #probeAt: number | undefined;
-  #probeMs = FIRST_PROBE_MS;
 
   constructor(limiter: FlexibleLimiter) {
     this.#limiter = limiter;
   }
 
-  /** Runs `send` unless the store is known to be down. `undo` is called if its answer does not come in time. */
+  /** Runs `send` unless the store is known to be down. `undo` is called if the answer does not come in time. */
   async run<T>(timeoutMs: number, send: () => Promise<T>, undo: () => Promise<void>): Promise<T> {
-    const deadline = performance.now() + timeoutMs;
-    while (isDisconnected(this.#limiter.client)) {
-      this.#isOffline ||= this.#limiter._rejectIfRedisNotReady || performance.now() >= deadline;
-      if (this.#isOffline) throw new Error("the store's client is not connected");
-      await new Promise((resolve) => setTimeout(resolve, POLL_MS));
-    }
-    this.#isOffline = false;
-    this.#checkStall();
-
+    let isSent = false;
     let isLate = false;
+    const sendOnceConnected = async () => {
+      while (isDisconnected(this.#limiter.client)) {
+        if (this.#isOffline || this.#limiter._rejectIfRedisNotReady) throw notConnected();
+        await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+        if (isLate) throw notConnected();
+      }
+      this.#isOffline = false;
+      if (!this.#breaker.allows()) throw new Error('the store has not answered earlier commands');
+      isSent = true;
+      return await send();
+    };
+    const onTimeout = () => {
+      isLate = true;
+      if (isSent) return new Error(`the store did not answer in ${timeoutMs} ms`);
+      this.#isOffline = true;
+      return notConnected();
+    };
+
     try {
-      const answer = await withTimeout(send(), Math.max(deadline - performance.now(), 1), () => {
-        isLate = true;
-        return new Error(`the store did not answer in ${timeoutMs} ms`);
-      });
-      this.#endStall();
+      const answer = await withTimeout(sendOnceConnected(), timeoutMs, onTimeout);
+      this.#breaker.succeeded();
       return answer;
     } catch (error) {
-      if (isLate || isCommandTimeout(error)) this.#stallUntil(undo());
+      if (isSent && (isLate || isCommandTimeout(error))) this.#pauseUntil(undo());
       throw error;
     }
   }
 
-  #checkStall(): void {
-    if (this.#probeAt === undefined) return;
-    if (performance.now() < this.#probeAt) throw new Error('the store has not answered earlier commands');
-    // In a pool, one command can hang for good while the next would succeed. Doubling keeps the probes few.
-    this.#probeMs *= 2;
-    this.#probeAt = performance.now() + this.#probeMs;
-  }
-
-  #stallUntil(undone: Promise<void>): void {
+  #pauseUntil(undone: Promise<void>): void {
     this.#overdue++;
-    this.#probeAt ??= performance.now() + this.#probeMs;
-    void undone.then(() => --this.#overdue === 0 && this.#endStall());
-  }
-
-  #endStall(): void {
-    this.#probeAt = undefined;
-    this.#probeMs = FIRST_PROBE_MS;
+    this.#breaker.failed();
+    void undone.then(() => --this.#overdue === 0 && this.#breaker.succeeded());
   }
 }
