@@ -6,6 +6,7 @@ import {
   type ReplyHeaders,
 } from 'xrpc-router';
 
+import { checkOptionNames, readNumbers } from '../src/base/index.ts';
 import { addToList, addToVary } from './shared/header-list.ts';
 
 export interface CORSOptions {
@@ -57,7 +58,17 @@ function exclusionTest(patterns: readonly string[]): (path: string) => boolean {
 
 /** Lets pages on other origins call the service. Put it first, so that every response passes through it. */
 export function cors(options: CORSOptions = {}): FetchMiddleware {
-  const { credentials, allowedHeaders = [], allowPrivateNetwork, maxAgeSeconds = 86_400 } = options;
+  checkOptionNames('cors', options, [
+    'origins',
+    'credentials',
+    'exposedHeaders',
+    'allowedHeaders',
+    'exclude',
+    'allowPrivateNetwork',
+    'maxAgeSeconds',
+  ]);
+  const { credentials, allowedHeaders = [], allowPrivateNetwork } = options;
+  const { maxAgeSeconds } = readNumbers({ maxAgeSeconds: 86_400 }, options);
   const allowsOrigin = originTest(options);
   const alsoExposed = new Set(options.exposedHeaders?.map((name) => name.toLowerCase()));
   const isExcluded = options.exclude && exclusionTest(options.exclude);

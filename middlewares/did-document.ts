@@ -2,6 +2,8 @@ import { parsePublicMultikey } from '@atcute/crypto';
 import { isHandle } from '@atcute/lexicons/syntax';
 import { type FetchMiddleware, InvalidRequestError, json, lightMiddleware } from 'xrpc-router';
 
+import { checkOptionNames } from '../src/base/index.ts';
+
 export interface DidService {
   /** Such as `#bsky_fg` or `#atproto_labeler`. */
   id: string;
@@ -96,7 +98,13 @@ function checkKey(id: string, key: string): string {
 }
 
 /** Serves the document of a did:web service. Throws at once if clients would not be able to use it. */
-export function didDocument({ did, services, keys = [] }: DidDocumentOptions): FetchMiddleware {
+export function didDocument(options: DidDocumentOptions): FetchMiddleware {
+  checkOptionNames('didDocument', options, ['did', 'services', 'keys'], {
+    verificationMethod: 'in keys',
+    publicKeyMultibase: 'in an entry of keys',
+    serviceEndpoint: 'in an entry of services',
+  });
+  const { did, services, keys = [] } = options;
   const origin = originOf(did);
   const document = {
     '@context': [

@@ -13,6 +13,8 @@ import {
 } from '@opentelemetry/api';
 import { type FetchMiddleware, type LightCall, lightMiddleware } from 'xrpc-router';
 
+import { checkOptionNames } from '../src/base/index.ts';
+
 export interface TelemetryOptions {
   /** Default: the global one. */
   tracerProvider?: TracerProvider | undefined;
@@ -58,6 +60,7 @@ function originalNames({ nsid, method, path }: LightCall): Attributes {
 
 /** A span and a duration for each call, and a count of open subscriptions. Put it first. */
 export function telemetry(options: TelemetryOptions = {}): FetchMiddleware {
+  checkOptionNames('telemetry', options, ['tracerProvider', 'meterProvider']);
   const tracer = (options.tracerProvider ?? trace).getTracer(SCOPE);
   const meter = (options.meterProvider ?? metrics).getMeter(SCOPE);
   // The first name is OpenTelemetry's. Dashboards that were built on the second keep working.

@@ -64,8 +64,10 @@ const ROOT_CHUNKS = {
 
 function groupOf([name, find]) {
   let files, root;
-  const holds = (file, graph) =>
-    (files ??= find(graph)).has(file) && (root ??= reachedFrom(graph, exports['.'])).has(file);
+  // The root also loads what `#limiter` takes from src/base, which would otherwise be a file of its own.
+  const isOfRoot = (file, graph) =>
+    (root ??= reachedFrom(graph, exports['.'])).has(file) || dirname(file) === resolve('dist/src/base');
+  const holds = (file, graph) => (files ??= find(graph)).has(file) && isOfRoot(file, graph);
   return { debugName: name, name: (file, graph) => (holds(file, graph) ? name : null) };
 }
 

@@ -129,13 +129,13 @@ async function rowsFor(worker) {
 const EXTRAS = {
   "The DID resolver's cache, timeouts, size limit and address rules":
     'auth/document-cache auth/shared-documents network/guarded-fetch network/small-body network/explain',
-  'Rate limits and deadlines': 'core/rate-limit core/deadline',
+  'Rate limits': 'server/pipeline/rate-limit',
   'Body limits, decompression, strict UTF-8 and draining':
-    'http/body-faults http/chunks http/content-encoding http/drain http/json-body',
+    'server/http/request-body base/chunks server/http/drain',
   '`strict`, and the `#main` spelling in unions': 'core/schema-walk core/strict-rules http/data-model',
-  'Bytes and CIDs in `json()`, and the checks of `Host` and the path': 'http/json-value http/target',
+  'Bytes and CIDs in `json()`': 'schema/json-value',
   'The socket adapter for Workers, and the checks of a handshake':
-    'runtime/web/websocket subscription/handshake subscription/upgrade',
+    'server/adapters/cloudflare/websocket server/subscription/handshake server/pipeline/upgrade',
 };
 
 /** Builds from the source, where each extra is in files of its own. Such a bundle is only weighed, and would not run. */

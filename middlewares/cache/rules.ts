@@ -1,6 +1,7 @@
 import type { Nsid } from '@atcute/lexicons/syntax';
 import type { XRPCQueryMetadata } from '@atcute/lexicons/validations';
 
+import { invalidOption } from '../../src/base/index.ts';
 import { MethodMap } from '../shared/method-map.ts';
 import { checkWholeNumber, refuseUnknownOptions } from '../shared/options.ts';
 
@@ -43,7 +44,7 @@ function addRule(byMethod: MethodMap<string>, rule: CacheRule, owner: string): v
   }
   checkWholeNumber(`${owner}.maxAgeSeconds`, maxAgeSeconds);
   checkWholeNumber(`${owner}.staleWhileRevalidateSeconds`, staleSeconds);
-  if (typeof isPublic !== 'boolean') throw new TypeError(`${owner}.public must be true or false`);
+  if (typeof isPublic !== 'boolean') throw invalidOption(`${owner}.public`, 'true or false', isPublic);
 
   const directives = [isPublic ? 'public' : 'private', `max-age=${maxAgeSeconds}`];
   if (staleSeconds > 0) directives.push(`stale-while-revalidate=${staleSeconds}`);

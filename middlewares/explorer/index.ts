@@ -1,6 +1,7 @@
 import { type FetchMiddleware, json, lightMiddleware, type XRPCRouter } from 'xrpc-router';
 import { type OpenApiDocument, type OpenApiOptions, toOpenApi } from 'xrpc-router/lexicon';
 
+import { checkOptionNames, invalidOption } from '../../src/base/index.ts';
 import { script, style } from './assets.js';
 
 export interface ExplorerOptions extends Partial<OpenApiOptions> {
@@ -36,9 +37,12 @@ function page(document: OpenApiDocument, documentPath: string): Response {
 
 /** Serves a page that lists a router's methods and calls them. Anyone who can reach the service can read it. */
 export function explorer(router: XRPCRouter, options: ExplorerOptions = {}): FetchMiddleware {
+  checkOptionNames('explorer', options, ['path', 'info', 'lexicons'], {
+    auth: 'in a middleware of your own, before the explorer',
+  });
   const { path = '/explorer', info = { title: 'XRPC service', version: '0' }, lexicons } = options;
   if (!/^(\/[\w.~-]*)+$/.test(path) || /^\/xrpc(\/|$)/.test(path)) {
-    throw new TypeError(`explorer: the path must be like /explorer, and outside /xrpc/, not "${path}"`);
+    throw invalidOption('explorer: the path', 'like /explorer, and outside /xrpc/', path);
   }
   const base = path.replace(/\/$/, '');
   const [folder, documentPath] = [`${base}/`, `${base}/openapi.json`];

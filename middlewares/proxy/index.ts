@@ -8,9 +8,10 @@ import {
 } from 'xrpc-router';
 import { createDidResolver, createServiceJwt } from 'xrpc-router/auth';
 
+import { readChoice } from '../../src/base/index.ts';
 import { namesWebSocket, nsidOfPath } from '../../src/server/internal.ts';
 import { createForwarder } from './forward.ts';
-import type { ProxyForwardOptions, ProxyOptions } from './options.ts';
+import { checkProxyOptions, type ProxyForwardOptions, type ProxyOptions } from './options.ts';
 import { compileDefaults, findEndpoint, type Service, serviceOfHeader, serviceOfOption } from './services.ts';
 
 export type { ProxyForwardOptions, ProxyOptions, ProxySigner, ProxyTarget } from './options.ts';
@@ -40,13 +41,9 @@ function checkForwardable({ method, headers }: Request): void {
  * router's own stays local.
  */
 export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyMiddleware<TCredentials> {
-  const { auth, signer, allow, tokenAudience = 'did#service' } = options;
-  if (typeof auth !== 'function' || typeof signer !== 'function') {
-    throw new TypeError('proxy needs auth and signer functions');
-  }
-  if (tokenAudience !== 'did' && tokenAudience !== 'did#service') {
-    throw new TypeError("proxy: tokenAudience must be 'did' or 'did#service'");
-  }
+  checkProxyOptions(options);
+  const { auth, signer, allow } = options;
+  const tokenAudience = readChoice('tokenAudience', options.tokenAudience, ['did#service', 'did']);
   const defaults = compileDefaults(options.defaultServices ?? {});
   const resolver = options.resolver ?? createDidResolver();
   const send = createForwarder(resolver.fetch ?? createDidResolver().fetch, options);
@@ -67,9 +64,9 @@ export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyM
       throw new ForbiddenError({ message: `${nsid} may not be proxied to ${service.audience}` });
     }
     return async () => {
-      const identity = await signer(call);
+      const { key, keypair, ...identity } = await signer(call);
       const audience = identity.audience ?? (tokenAudience === 'did' ? service.did : service.audience);
-      return createServiceJwt({ ...identity, audience, lxm: identity.lxm ?? nsid });
+      return createServiceJwt({ ...identity, keypair: keypair ?? key!, audience, lxm: identity.lxm ?? nsid });
     };
   };
 

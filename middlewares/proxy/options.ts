@@ -3,6 +3,7 @@ import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
 import type { AuthContext } from 'xrpc-router';
 import type { CreateServiceJwtOptions } from 'xrpc-router/auth';
 
+import { checkOptionNames } from '../../src/base/index.ts';
 import type { ForwardOptions } from './forward.ts';
 
 export interface ProxyTarget {
@@ -19,11 +20,22 @@ interface ProxyCall<TCredentials> extends ProxyTarget {
   readonly signal: AbortSignal;
 }
 
-/** `audience` and `lxm` override those of the token, for a service that passes it on to another. */
-export type ProxySigner = Pick<CreateServiceJwtOptions, 'issuer' | 'keypair' | 'keyId'> & {
-  audience?: Did | AtprotoAudience | undefined;
-  lxm?: Nsid | undefined;
-};
+type SigningKey = NonNullable<CreateServiceJwtOptions['keypair']>;
+
+type WithKey =
+  | { key: SigningKey; keypair?: undefined }
+  | {
+      key?: undefined;
+      /** @deprecated Use `key`. */
+      keypair: SigningKey;
+    };
+
+/** The account to act as, and its key. `audience` and `lxm` override the token's, for a service that passes it on. */
+export type ProxySigner = Pick<CreateServiceJwtOptions, 'issuer' | 'keyId'> &
+  WithKey & {
+    audience?: Did | AtprotoAudience | undefined;
+    lxm?: Nsid | undefined;
+  };
 
 export interface ProxyOptions<TCredentials> extends ForwardOptions {
   /** Authenticates the caller, before anything is looked up. Its `params` are empty. */
@@ -50,4 +62,35 @@ export interface ProxyForwardOptions<TCredentials> {
   credentials?: TCredentials | undefined;
   /** Sends no token, and runs none of `auth`, `allow` and `signer`. The header is ignored, since anyone could send it. */
   anonymous?: boolean | undefined;
+}
+
+const FROM_SIGNER = 'in what signer returns';
+const ON_RESOLVER = 'in createDidResolver, whose result goes in resolver';
+
+export function checkProxyOptions<TCredentials>(options: ProxyOptions<TCredentials>): void {
+  const known = [
+    'auth',
+    'signer',
+    'allow',
+    'tokenAudience',
+    'defaultServices',
+    'resolver',
+    'requestHeaders',
+    'responseHeaders',
+    'timeoutSeconds',
+    'bodyBytes',
+  ] as const;
+  checkOptionNames('proxy', options, known, {
+    issuer: FROM_SIGNER,
+    key: FROM_SIGNER,
+    keypair: FROM_SIGNER,
+    didResolver: 'in resolver',
+    plcUrl: ON_RESOLVER,
+    allowPrivateNetwork: ON_RESOLVER,
+    limits: 'in bodyBytes',
+    rateLimit: 'in the rateLimit middleware, before the proxy',
+  });
+  if (typeof options.auth !== 'function' || typeof options.signer !== 'function') {
+    throw new TypeError('proxy needs auth and signer functions');
+  }
 }

@@ -22,7 +22,9 @@ function parseRange(text: string): [Address, number] {
 function proxyTest(
   proxies: readonly string[] | number,
 ): (address: Address | undefined, hop: number) => boolean {
-  if (Number.isInteger(proxies)) return (_address, hop) => hop < (proxies as number);
+  if (typeof proxies === 'number' && Number.isInteger(proxies) && proxies >= 0) {
+    return (_address, hop) => hop < proxies;
+  }
   if (!Array.isArray(proxies)) {
     throw new TypeError('trustProxy needs a list of addresses and ranges, or a number of proxies');
   }

@@ -1,5 +1,7 @@
 import type { RateLimiter } from 'xrpc-router';
 
+import { checkOptionNames } from '../../src/base/index.ts';
+
 interface RateLimitBinding {
   limit(options: { key: string; delta?: number }): Promise<{ success: boolean }>;
 }
@@ -23,6 +25,13 @@ export function workersLimiter(
       "workersLimiter needs the binding's { limit, period }: a whole number, and 10 or 60",
     );
   }
+  const beside = 'in the rate limit, beside limiter';
+  checkOptionNames('workersLimiter', settings, ['limit', 'period'], {
+    key: beside,
+    cost: beside,
+    bypass: beside,
+    whenDown: beside,
+  });
 
   const msBeforeNext = period * 1000;
   return {

@@ -1,4 +1,6 @@
-/** A misspelt option would otherwise leave its default in force, unnoticed. */
+import { invalidOption } from '../../src/base/index.ts';
+
+/** Stricter than `checkOptionNames`, as `cache` and `compress` promise to be: a key of the user's own throws too. */
 export function refuseUnknownOptions(owner: string, options: object, known: readonly string[]): void {
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw new TypeError(`${owner} takes an object of the form { ${known.join(', ')} }`);
@@ -10,7 +12,7 @@ export function refuseUnknownOptions(owner: string, options: object, known: read
 }
 
 export function checkWholeNumber(name: string, value: number): void {
-  if (Number.isSafeInteger(value) && value >= 0) return;
-  const given = typeof value === 'string' ? `"${value}"` : String(value);
-  throw new RangeError(`${name} must be a whole number, 0 or more, but it is ${given}`);
+  if (!Number.isSafeInteger(value) || value < 0) {
+    throw invalidOption(name, 'a whole number, 0 or more', value, RangeError);
+  }
 }

@@ -4,7 +4,7 @@ export { CircuitBreaker } from './circuit-breaker.ts';
 export { type HiddenField, hiddenField } from './hidden-field.ts';
 export { Lru } from './lru.ts';
 export { oncePer } from './once-per.ts';
-export { readNumbers, readTimeout } from './options.ts';
+export { checkOptionNames, invalidOption, readChoice, readNumbers, readTimeout } from './options.ts';
 export { after, attempt, isPromise, type Promisable } from './promisable.ts';
 export { suggest } from './suggest.ts';
 export {

@@ -14,6 +14,7 @@ export type {
 } from './hooks.ts';
 export { type BodyLimits, DEFAULT_LIMITS, type RouterLimits } from './input.ts';
 export { type FetchMiddleware, getConnection, type LightCall, lightMiddleware } from './middleware.ts';
+export { MISPLACED_OPTIONS } from './misplaced-options.ts';
 export { runHooks } from './pipeline.ts';
 export {
   checkRateLimits,
@@ -24,7 +25,6 @@ export {
   withRateLimitHeaders,
 } from './rate-limit.ts';
 export {
-  checkStrict,
   compileHttpRoute,
   compileMethod,
   inherit,

@@ -1,6 +1,6 @@
 import { charge, refundCall } from '#limiter';
 
-import { oncePer } from '../../base/index.ts';
+import { checkOptionNames, invalidOption, oncePer } from '../../base/index.ts';
 import {
   editHeaders,
   InternalServerError,
@@ -32,6 +32,7 @@ export interface RateLimit<TContext> {
 
 export type RateLimits<TContext> = RateLimit<TContext> | readonly RateLimit<TContext>[];
 
+const ON_LIMITER = 'on the limiter';
 const REPORT_EVERY_MS = 10_000;
 const reportThrottles = new WeakMap<object, () => boolean>();
 
@@ -39,6 +40,12 @@ const reportThrottles = new WeakMap<object, () => boolean>();
 function isDueToReport(limit: object): boolean {
   if (!reportThrottles.has(limit)) reportThrottles.set(limit, oncePer(REPORT_EVERY_MS));
   return reportThrottles.get(limit)!();
+}
+
+function checkCost(points: number): void {
+  if (!Number.isInteger(points) || points < 0) {
+    throw invalidOption("a rate limit's cost", 'a whole number', points, RangeError);
+  }
 }
 
 export function checkRateLimits<TContext>(option: RateLimits<TContext> = []): RateLimit<TContext>[] {
@@ -50,12 +57,24 @@ export function checkRateLimits<TContext>(option: RateLimits<TContext> = []): Ra
         'a rate limit needs a limiter with points and duration: use a list of limits, or workersLimiter',
       );
     }
+    checkOptionNames(
+      'a rate limit',
+      limit,
+      ['limiter', 'key', 'cost', 'bypass', 'whenDown', 'ipv6PrefixBits'],
+      {
+        points: ON_LIMITER,
+        duration: ON_LIMITER,
+        blockDuration: ON_LIMITER,
+        keyPrefix: ON_LIMITER,
+      },
+    );
+    if (typeof limit.cost !== 'function') checkCost(limit.cost ?? 1);
     if ('client' in limit.limiter && limit.whenDown !== 'allow' && limit.whenDown !== 'refuse') {
       throw new TypeError("a rate limit on a shared store needs whenDown: 'allow' or 'refuse'");
     }
     const bits = limit.ipv6PrefixBits ?? 64;
     if (!Number.isInteger(bits) || bits < 0 || bits > 128) {
-      throw new RangeError('ipv6PrefixBits must be from 0 to 128');
+      throw invalidOption('ipv6PrefixBits', 'from 0 to 128', bits, RangeError);
     }
   }
   return limits;
@@ -77,9 +96,7 @@ async function applyLimit<TContext>(
   if (limit.bypass && (await limit.bypass(context))) return undefined;
   const key = limit.key?.(context) ?? clientKey(call.connection, limit.ipv6PrefixBits);
   const points = typeof cost === 'function' ? cost(context) : cost;
-  if (!Number.isInteger(points) || points < 0) {
-    throw new RangeError(`a rate limit's cost must be a whole number, not ${points}`);
-  }
+  checkCost(points);
 
   const onStoreDown = (cause: unknown, refuses?: boolean): undefined => {
     const error = new NotEnoughResourcesError({

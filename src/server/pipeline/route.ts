@@ -1,6 +1,6 @@
 // What is worked out about a method when it is registered, so that no call has to.
 
-import { readNumbers } from '../../base/index.ts';
+import { checkOptionNames, readChoice, readNumbers } from '../../base/index.ts';
 import {
   assertBodiesDefined,
   type HttpSchema,
@@ -14,6 +14,7 @@ import type { Call } from './call.ts';
 import type { AuthHook, ContextFunction } from './hooks.ts';
 import { type BodyLimits, compileInput, type InputStage, type Limits } from './input.ts';
 import { assertCalled } from './middleware.ts';
+import { MISPLACED_OPTIONS } from './misplaced-options.ts';
 import { compileOutput, type OutputFinisher } from './output.ts';
 import { compileParams, type ParamsReader } from './params.ts';
 import { checkRateLimits, type RateLimit, type RateLimits } from './rate-limit.ts';
@@ -39,26 +40,26 @@ export interface RouteSettings {
   readonly validateOutput: boolean;
 }
 
-/** The text `'false'`, as from an environment variable, would turn it on. */
-export function checkStrict(strict: unknown): boolean {
-  if (typeof strict !== 'boolean') throw new TypeError('the strict option must be true or false');
-  return strict;
-}
-
 /** Rate limits add up. Any other option replaces the inherited one. `owner` is for error messages. */
 export function inherit(outer: RouteSettings, options: SharedOptions, owner: string): RouteSettings {
   const { auth = outer.auth } = options;
   if (auth !== undefined && typeof auth !== 'function') {
+    // Not `invalidOption`, which quotes the value: that may be a password.
     throw new TypeError(`the auth option of ${owner} must be a function that returns credentials`);
   }
   assertCalled(auth);
+  checkOptionNames(`limits of ${owner}`, options.limits ?? {}, ['jsonBytes', 'blobBytes', 'jsonDepth'], {
+    ...MISPLACED_OPTIONS,
+    subscriptions: "in the router's limits",
+  });
   return {
     ...outer,
     ...readNumbers({ timeoutSeconds: outer.timeoutSeconds }, options),
     auth: auth as RouteSettings['auth'],
     rateLimits: [...outer.rateLimits, ...checkRateLimits(options.rateLimit as RateLimits<unknown>)],
     limits: readNumbers(outer.limits, options.limits),
-    strict: checkStrict(options.strict ?? outer.strict),
+    // Checked, since the text 'false', as from an environment variable, would turn it on.
+    strict: readChoice('strict', options.strict ?? outer.strict, [true, false]),
   };
 }
 

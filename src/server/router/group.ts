@@ -4,15 +4,18 @@ import type {
   XRPCSubscriptionMetadata,
 } from '@atcute/lexicons/validations';
 
+import { checkOptionNames } from '../../base/index.ts';
 import type { Lexicon } from '../../schema/index.ts';
 import {
   compileHttpRoute,
   inherit,
+  MISPLACED_OPTIONS,
   type Route,
+  type RouteOptions,
   type RouteSettings,
   type RouteTable,
 } from '../pipeline/index.ts';
-import type { Subscriptions } from '../subscription/index.ts';
+import { misplacedWithSockets, type Subscriptions } from '../subscription/index.ts';
 import type {
   GroupOptions,
   HintedAuth,
@@ -21,6 +24,7 @@ import type {
   ProcedureConfig,
   QueryConfig,
 } from './handler-types.ts';
+import { GROUP_OPTIONS, METHOD_OPTIONS } from './options.ts';
 
 /**
  * A config as a method takes it. Being a type of its own, it is also compared by its members: compared by its type
@@ -51,6 +55,7 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
   group<TCredentials = TInherited>(
     options: Options<GroupOptions<TCredentials, TContext>, TCredentials, TInherited, unknown, TContext> = {},
   ): RouteGroup<TContext, TCredentials> {
+    checkOptionNames('group', options, GROUP_OPTIONS, MISPLACED_OPTIONS);
     return new RouteGroup(this.#routes, this.#subscriptions, inherit(this.#settings, options, 'a group'));
   }
 
@@ -65,6 +70,7 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
       TContext
     >,
   ): this {
+    checkOptionNames<RouteOptions>('addQuery', config, METHOD_OPTIONS, MISPLACED_OPTIONS);
     this.#routes.add(compileHttpRoute('xrpc_query', query, config, this.#settings));
     return this;
   }
@@ -80,6 +86,7 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
       TContext
     >,
   ): this {
+    checkOptionNames<RouteOptions>('addProcedure', config, METHOD_OPTIONS, MISPLACED_OPTIONS);
     this.#routes.add(compileHttpRoute('xrpc_procedure', procedure, config, this.#settings));
     return this;
   }
@@ -95,6 +102,7 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
       TContext
     >,
   ): this {
+    checkOptionNames<RouteOptions>('addSubscription', config, METHOD_OPTIONS, misplacedWithSockets());
     this.#routes.add(this.#subscriptions.compile(subscription, config, this.#settings));
     return this;
   }

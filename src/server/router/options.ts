@@ -1,10 +1,10 @@
-import { readNumbers } from '../../base/index.ts';
+import { checkOptionNames, invalidOption, readChoice, readNumbers } from '../../base/index.ts';
 import {
-  checkStrict,
   type ContextFunction,
   DEFAULT_LIMITS,
   type DispatcherOptions,
   type FetchHandler,
+  MISPLACED_OPTIONS,
   type RouterLimits,
   type RouteSettings,
 } from '../pipeline/index.ts';
@@ -33,18 +33,42 @@ declare const contextType: unique symbol;
 /** A fetch handler whose type remembers its router's context, so that a test's stand-in for that can be checked. */
 export type RouterFetch<TContext> = FetchHandler & { readonly [contextType]?: TContext };
 
+export const ROUTER_OPTIONS = [
+  'limits',
+  'strict',
+  'timeoutSeconds',
+  'context',
+  'handleException',
+  'handleHealthCheck',
+  'handleNotFound',
+  'middlewares',
+  'onError',
+  'onSocketError',
+  'validateOutput',
+  'websocket',
+] as const;
+export const GROUP_OPTIONS = ['auth', 'rateLimit', 'limits', 'strict', 'timeoutSeconds'] as const;
+export const METHOD_OPTIONS = ['handler', 'auth', 'rateLimit', 'limits', 'strict', 'timeoutSeconds'] as const;
+
+/** The settings that every group and method of a router starts from. */
 export function routerSettings(options: XRPCRouterOptions): RouteSettings {
-  const { context, validateOutput = false } = options;
+  const { context, limits, validateOutput = false } = options;
   if (context !== undefined && typeof context !== 'function') {
-    throw new TypeError('the context option must be a function');
+    throw invalidOption('the context option', 'a function', context);
   }
+  checkOptionNames(
+    'limits',
+    limits ?? {},
+    ['jsonBytes', 'blobBytes', 'jsonDepth', 'subscriptions'],
+    MISPLACED_OPTIONS,
+  );
   return {
     ...readNumbers({ timeoutSeconds: 0 }, options),
     context,
     auth: undefined,
     rateLimits: [],
-    limits: readNumbers(DEFAULT_LIMITS, options.limits),
-    strict: checkStrict(options.strict ?? false),
+    limits: readNumbers(DEFAULT_LIMITS, limits),
+    strict: readChoice('strict', options.strict ?? false, [true, false]),
     validateOutput,
   };
 }

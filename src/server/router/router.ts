@@ -1,11 +1,12 @@
 import { defaultWebSocket } from '#websocket';
 
+import { checkOptionNames } from '../../base/index.ts';
 import type { MethodSchema } from '../../schema/index.ts';
 import type { BunAdapter, BunWebSocketHandlers } from '../adapters/index.ts';
 import { Dispatcher, type FetchMiddleware } from '../pipeline/index.ts';
-import { Subscriptions } from '../subscription/index.ts';
+import { misplacedWithSockets, Subscriptions } from '../subscription/index.ts';
 import { RouteGroup } from './group.ts';
-import { type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
+import { ROUTER_OPTIONS, type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
 
 /** Serves XRPC methods. Export it as the default on Bun, Deno and Workers, or pass it to `serve` on Node. */
 export class XRPCRouter<TContext = unknown> extends RouteGroup<TContext> {
@@ -21,6 +22,7 @@ export class XRPCRouter<TContext = unknown> extends RouteGroup<TContext> {
   readonly websocket: BunWebSocketHandlers;
 
   constructor(options: XRPCRouterOptions<TContext> = {}) {
+    checkOptionNames('XRPCRouter', options, ROUTER_OPTIONS, misplacedWithSockets());
     const adapter = options.websocket ?? defaultWebSocket;
     const dispatcher = new Dispatcher(options);
     super(dispatcher.routes, new Subscriptions(adapter, options), routerSettings(options));

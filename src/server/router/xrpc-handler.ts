@@ -1,8 +1,8 @@
 import type { XRPCProcedureMetadata, XRPCQueryMetadata } from '@atcute/lexicons/validations';
 
-import type { Promisable } from '../../base/index.ts';
+import { checkOptionNames, type Promisable } from '../../base/index.ts';
 import { type HttpSchema, type Lexicon, unwrapSchema } from '../../schema/index.ts';
-import { compileHttpRoute, type ContextFunction, Dispatcher } from '../pipeline/index.ts';
+import { compileHttpRoute, type ContextFunction, Dispatcher, MISPLACED_OPTIONS } from '../pipeline/index.ts';
 import type {
   HandlerContext,
   HintedAuth,
@@ -13,7 +13,13 @@ import type {
   QueryConfig,
   RouteConfig,
 } from './handler-types.ts';
-import { type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
+import {
+  METHOD_OPTIONS,
+  ROUTER_OPTIONS,
+  type RouterFetch,
+  routerSettings,
+  type XRPCRouterOptions,
+} from './options.ts';
 
 interface SingleMethod<TSchema, TContext> {
   /** The method to serve. */
@@ -64,6 +70,9 @@ export function createXrpcHandler<TSchema extends HttpSchema, TCredentials = und
   options: Options<TSchema, TCredentials, TContext>,
 ): XrpcHandler<TContext> {
   const { lxm, routerOptions = {}, context = routerOptions.context } = options;
+  const known = [...METHOD_OPTIONS, 'lxm', 'context', 'routerOptions'] as const;
+  checkOptionNames('createXrpcHandler', options, known, MISPLACED_OPTIONS);
+  checkOptionNames('routerOptions', routerOptions, ROUTER_OPTIONS, MISPLACED_OPTIONS);
   const { routes, fetch } = new Dispatcher(routerOptions);
   const kind = unwrapSchema(lxm)?.type === 'xrpc_procedure' ? 'xrpc_procedure' : 'xrpc_query';
   routes.add(compileHttpRoute(kind, lxm, options, routerSettings({ ...routerOptions, context })));

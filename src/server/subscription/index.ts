@@ -3,8 +3,10 @@ export { XRPCSubscriptionError, type XRPCSubscriptionErrorOptions } from './erro
 export { sharedMessages } from './frames.ts';
 export { badHandshake, namesWebSocket } from './handshake.ts';
 export {
+  checkSocketOptionNames,
   CLIENT_FRAME_BYTES,
   closeOnLargeMessage,
+  misplacedWithSockets,
   type SocketTuning,
   socketTuning,
   type WebSocketOptions,

@@ -1,5 +1,5 @@
-import { readNumbers } from '../../base/index.ts';
-import type { WebSocketConnection } from '../pipeline/index.ts';
+import { checkOptionNames, invalidOption, readNumbers } from '../../base/index.ts';
+import { MISPLACED_OPTIONS, type WebSocketConnection } from '../pipeline/index.ts';
 
 export interface WebSocketOptions {
   /** The stream pauses when more bytes than this are waiting to be sent. Default: 250,000. */
@@ -18,6 +18,27 @@ export interface WebSocketOptions {
 
 export const CLIENT_FRAME_BYTES = 16_384;
 
+const SOCKET_OPTIONS = [
+  'highWaterMark',
+  'lowWaterMark',
+  'stallSeconds',
+  'pingSeconds',
+  'clientFrameBytes',
+  'perMessageDeflate',
+] as const;
+
+/** For a WebSocket factory. Each runtime's takes every name, so that one object can tune them all. */
+export function checkSocketOptionNames(owner: string, options: WebSocketOptions = {}): void {
+  checkOptionNames(owner, options, SOCKET_OPTIONS, MISPLACED_OPTIONS);
+}
+
+/** For the router and `addSubscription`, where users also try to tune sockets. */
+export function misplacedWithSockets(): Record<string, string> {
+  const places = { ...MISPLACED_OPTIONS };
+  for (const name of SOCKET_OPTIONS) places[name] = "in the adapter that the router's websocket option takes";
+  return places;
+}
+
 export type SocketTuning = { readonly [Key in keyof WebSocketOptions]-?: NonNullable<WebSocketOptions[Key]> };
 
 export function socketTuning(options: WebSocketOptions = {}): SocketTuning {
@@ -31,7 +52,7 @@ export function socketTuning(options: WebSocketOptions = {}): SocketTuning {
   };
   const bounds = readNumbers(defaults, options);
   if (bounds.lowWaterMark > bounds.highWaterMark) {
-    throw new RangeError('lowWaterMark must not be above highWaterMark');
+    throw invalidOption('lowWaterMark', 'at most highWaterMark', bounds.lowWaterMark, RangeError);
   }
   return { ...bounds, perMessageDeflate: options.perMessageDeflate ?? false };
 }

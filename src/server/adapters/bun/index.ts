@@ -1,5 +1,5 @@
 import type { FetchHandler, WebSocketAdapter } from '../../pipeline/index.ts';
-import type { WebSocketOptions } from '../../subscription/index.ts';
+import { checkSocketOptionNames, type WebSocketOptions } from '../../subscription/index.ts';
 import { type BunWebSocketHandlers, createBunAdapter } from './websocket.ts';
 
 export interface BunWebSocket {
@@ -11,6 +11,7 @@ export interface BunWebSocket {
 
 /** Tunes subscriptions on Bun. */
 export function createBunWebSocket(options?: WebSocketOptions): BunWebSocket {
+  checkSocketOptionNames('createBunWebSocket', options);
   const adapter = createBunAdapter(options);
   return { adapter, wrap: ({ fetch }) => ({ fetch, websocket: adapter.bunHandlers }) };
 }

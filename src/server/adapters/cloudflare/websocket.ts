@@ -1,6 +1,11 @@
 import { readNumbers } from '../../../base/index.ts';
 import type { WebSocketAdapter, WebSocketConnection } from '../../pipeline/index.ts';
-import { CLIENT_FRAME_BYTES, closeOnLargeMessage, type WebSocketOptions } from '../../subscription/index.ts';
+import {
+  checkSocketOptionNames,
+  CLIENT_FRAME_BYTES,
+  closeOnLargeMessage,
+  type WebSocketOptions,
+} from '../../subscription/index.ts';
 
 declare const WebSocketPair: (new () => { 0: WebSocket; 1: WebSocket & { accept(): void } }) | undefined;
 
@@ -8,6 +13,7 @@ declare const WebSocketPair: (new () => { 0: WebSocket; 1: WebSocket & { accept(
 export function createCloudflareWebSocket(
   options?: Pick<WebSocketOptions, 'clientFrameBytes'>,
 ): WebSocketAdapter {
+  checkSocketOptionNames('createCloudflareWebSocket', options);
   const { clientFrameBytes } = readNumbers({ clientFrameBytes: CLIENT_FRAME_BYTES }, options);
 
   return {

@@ -2,6 +2,7 @@ import type { WebSocketAdapter } from '../../pipeline/index.ts';
 import {
   badHandshake,
   BufferedSocket,
+  checkSocketOptionNames,
   closeOnLargeMessage,
   socketTuning,
   type WebSocketOptions,
@@ -16,6 +17,7 @@ declare const Deno: {
 
 /** Tunes subscriptions on Deno, which has no permessage-deflate. */
 export function createDenoWebSocket(options?: Omit<WebSocketOptions, 'perMessageDeflate'>): WebSocketAdapter {
+  checkSocketOptionNames('createDenoWebSocket', options);
   const tuning = socketTuning(options);
   // Deno pings after half of this without a word from the peer, and drops it after the whole.
   const idleTimeout = tuning.pingSeconds * 2;

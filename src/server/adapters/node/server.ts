@@ -2,8 +2,9 @@ import { once } from 'node:events';
 import * as http from 'node:http';
 import type { AddressInfo } from 'node:net';
 
-import { deadlineIn, msUntil, readNumbers } from '../../../base/index.ts';
+import { checkOptionNames, deadlineIn, msUntil, readNumbers } from '../../../base/index.ts';
 import { badRequest } from '../../http/index.ts';
+import { MISPLACED_OPTIONS } from '../../pipeline/index.ts';
 import { joinBatch } from '../../runtime/index.ts';
 import { Connections, PendingWork } from './connections.ts';
 import { dispatcherFor, respond, type Servable } from './listener.ts';
@@ -44,6 +45,11 @@ const NODE_DEFAULTS = { optimizeEmptyRequests: true };
 
 /** An HTTP server for a router. It is not listening yet. */
 export function createServer(target: Servable, options: ServerOptions = {}): XRPCServer {
+  checkOptionNames('createServer', options, ['terminateSeconds'], MISPLACED_OPTIONS);
+  return buildServer(target, options);
+}
+
+function buildServer(target: Servable, options: ServerOptions): XRPCServer {
   const dispatcher = dispatcherFor(target);
   const { terminateSeconds } = readNumbers({ terminateSeconds: 10 }, options);
   const connections = new Connections();
@@ -96,8 +102,9 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
 
 /** Serves a router, and resolves once it is listening. */
 export async function serve(target: Servable, options: ServeOptions = {}): Promise<ListeningServer> {
+  checkOptionNames('serve', options, ['port', 'host', 'terminateSeconds'], MISPLACED_OPTIONS);
   const { port = 3000, host, ...serverOptions } = options;
-  const server = createServer(target, serverOptions);
+  const server = buildServer(target, serverOptions);
   await once(server.listen({ port, host }), 'listening');
 
   const bound = server.address() as AddressInfo;

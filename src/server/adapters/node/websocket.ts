@@ -12,6 +12,7 @@ import {
 } from '../../pipeline/index.ts';
 import {
   type BufferedSocket,
+  checkSocketOptionNames,
   namesWebSocket,
   type SocketTuning,
   socketTuning,
@@ -34,6 +35,7 @@ export interface NodeWebSocket {
 
 /** Tunes subscriptions on Node, or adds them to a server of your own. */
 export function createNodeWebSocket(options?: WebSocketOptions): NodeWebSocket {
+  checkSocketOptionNames('createNodeWebSocket', options);
   const adapter = new NodeAdapter(options);
   const upgrades = new Upgrades(adapter);
   return {
