@@ -56,7 +56,12 @@ function exclusionTest(patterns: readonly string[]): (path: string) => boolean {
   };
 }
 
-/** Lets pages on other origins call the service. Put it first, so that every response passes through it. */
+/**
+ * Lets pages on other origins call the service. Put it first, so that every response passes through it.
+ *
+ * @example
+ * router.use(cors({ origins: ['https://app.example'] }));
+ */
 export function cors(options: CORSOptions = {}): FetchMiddleware {
   checkOptionNames('cors', options, [
     'origins',

@@ -92,12 +92,18 @@ function checkKey(id: string, key: string): string {
   try {
     if (parsePublicMultikey(multikey).publicKeyBytes.length === 33) return multikey;
   } catch {
-    // Said below, without the value: it may be a private key.
+    // Reported below, without the value, which may be a private key.
   }
   return fail(`the key ${id} must be a public k256 or p256 key, as from exportPublicKey('multikey')`);
 }
 
-/** Serves the document of a did:web service. Throws at once if clients would not be able to use it. */
+/**
+ * Serves the document of a did:web service. Throws at once if clients would not be able to use it.
+ *
+ * @example
+ * const services = [{ id: '#bsky_fg', type: 'BskyFeedGenerator' }];
+ * router.use(didDocument({ did: 'did:web:feed.example.com', services }));
+ */
 export function didDocument(options: DidDocumentOptions): FetchMiddleware {
   checkOptionNames('didDocument', options, ['did', 'services', 'keys'], {
     verificationMethod: 'in keys',

@@ -49,7 +49,10 @@ function parentOf(call: LightCall): Context {
   return isOfThisRequest ? trace.setSpan(extracted, hostSpan) : extracted;
 }
 
-/** What the client sent, where we name it otherwise. For spans only, since every value would be a series. */
+/**
+ * The verb and method name that the client sent, where they differ from those recorded. For spans only, since every
+ * value would be a series.
+ */
 function originalNames({ nsid, method, path }: LightCall): Attributes {
   const names: Attributes = {};
   if (!VERBS.includes(method)) names['http.request.method_original'] = method.slice(0, MAX_NAME_LENGTH);
@@ -58,7 +61,12 @@ function originalNames({ nsid, method, path }: LightCall): Attributes {
   return names;
 }
 
-/** A span and a duration for each call, and a count of open subscriptions. Put it first. */
+/**
+ * Records an OpenTelemetry span and a duration for each call, and counts open subscriptions. Put it first.
+ *
+ * @example
+ * router.use(telemetry(), cors());
+ */
 export function telemetry(options: TelemetryOptions = {}): FetchMiddleware {
   checkOptionNames('telemetry', options, ['tracerProvider', 'meterProvider']);
   const tracer = (options.tracerProvider ?? trace).getTracer(SCOPE);

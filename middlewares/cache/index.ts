@@ -23,6 +23,9 @@ function isQuery(call: LightCall): boolean {
 /**
  * Gives successful queries a `Cache-Control` and an ETag, and answers `If-None-Match` with a 304. A response
  * that may depend on credentials is never public. Put it before middlewares that set cookies or limit rates.
+ *
+ * @example
+ * router.use(cache({ rules: [{ methods: ['com.example.feed.*'], maxAgeSeconds: 30, public: true }] }));
  */
 export function cache(options: CacheOptions = {}): FetchMiddleware {
   refuseUnknownOptions('cache', options, ['rules', 'etagBytes']);
@@ -31,7 +34,7 @@ export function cache(options: CacheOptions = {}): FetchMiddleware {
   const cacheControlOf = compileRules(rules);
 
   const finish = async (call: LightCall, original: Response, hadCredentials: boolean): Promise<Response> => {
-    // Even when the call is anonymous: a hook can go by anything, such as a header of its own or the address.
+    // A method with an auth hook counts even for an anonymous call: the hook may use its own header, or the address.
     const isPersonal = hadCredentials || call.hasAuth !== false;
     // A handler's own 304 renews a stored response, so it needs the same headers.
     const isSuccess = original.ok || original.status === 304;

@@ -4,12 +4,12 @@ import { addToVary, hasDirective, splitList } from '../shared/header-list.ts';
 
 const PERSONAL_REQUEST_HEADERS = ['authorization', 'cookie', 'dpop', 'atproto-proxy'];
 const PERSONAL_RESPONSE_HEADERS = ['set-cookie', 'dpop-nonce'];
-/** `private="name"` is among these: it lets a shared cache keep all but that header. */
+/** Directives that allow sharing. `private="name"` is one: it lets a shared cache keep all but that header. */
 const ALLOWS_SHARING = /^(?:public|s-maxage|private)\s*(?:=|$)/i;
 const RATE_LIMIT_HEADER = /^(?:x-)?ratelimit(?:-|$)/;
 
 /**
- * On public responses, so that a signed-in client is not given the anonymous one. On private ones, so that a
+ * `Vary` goes on public responses so that a signed-in client is not given the anonymous one, and on private ones so that a
  * browser keeps two accounts apart. DPoP is left out: it comes with `Authorization`, and is new on every request.
  */
 const VARY = ['Authorization', 'Cookie', 'atproto-proxy', 'atproto-accept-labelers'];

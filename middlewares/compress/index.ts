@@ -26,8 +26,8 @@ export interface CompressOptions {
 const CODINGS = ['br', 'gzip'] as const;
 const COMPRESSIBLE = /^application\/(?:json|jsonl|x-ndjson|[^;\s]+\+json|vnd\.ipld\.car)\s*(?:;|$)/i;
 const UNTOUCHED_STATUSES = [101, 204, 205, 206];
-/** Each of these describes the bytes as they are. */
-const FIXES_BYTES = ['content-encoding', 'content-range', 'content-digest', 'repr-digest'];
+/** Headers that describe the exact bytes of the body, and so rule out compression. */
+const EXACT_BYTES_HEADERS = ['content-encoding', 'content-range', 'content-digest', 'repr-digest'];
 /** A body that ends within this is compressed in one piece, and gets a `Content-Length`. */
 const PEEK_BYTES = 262_144;
 
@@ -37,7 +37,7 @@ function isCompressible(status: number, headers: ReplyHeaders): boolean {
   const fitsType = type === null ? status === 304 : COMPRESSIBLE.test(type);
   return (
     fitsType &&
-    FIXES_BYTES.every((name) => headers.get(name) === null) &&
+    EXACT_BYTES_HEADERS.every((name) => headers.get(name) === null) &&
     !hasDirective(headers, 'no-transform')
   );
 }
@@ -92,7 +92,12 @@ async function compressed(
   });
 }
 
-/** Compresses JSON and CAR responses for clients that accept it. Put it before middlewares that read bodies. */
+/**
+ * Compresses JSON and CAR responses for clients that accept it. Put it before middlewares that read bodies.
+ *
+ * @example
+ * router.use(cors(), compress({ thresholdBytes: 2048 }));
+ */
 export function compress(options: CompressOptions = {}): FetchMiddleware {
   refuseUnknownOptions('compress', options, ['thresholdBytes', 'encodings']);
   const { thresholdBytes = 1024, encodings = CODINGS } = options;

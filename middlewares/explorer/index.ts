@@ -35,7 +35,12 @@ function page(document: OpenApiDocument, documentPath: string): Response {
   });
 }
 
-/** Serves a page that lists a router's methods and calls them. Anyone who can reach the service can read it. */
+/**
+ * Serves a page that lists a router's methods and calls them. Anyone who can reach the service can read it.
+ *
+ * @example
+ * router.use(explorer(router, { path: '/docs' }));
+ */
 export function explorer(router: XRPCRouter, options: ExplorerOptions = {}): FetchMiddleware {
   checkOptionNames('explorer', options, ['path', 'info', 'lexicons'], {
     auth: 'in a middleware of your own, before the explorer',

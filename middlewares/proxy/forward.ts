@@ -37,7 +37,7 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
   return async (request, url, token, signal) => {
     if (Number(request.headers.get('content-length')) > bodyBytes) throw tooLarge(bodyBytes);
 
-    // Its reason is the response, since `fetch` hides why a request failed.
+    // Aborted with the error to send to the client, since `fetch` hides why a request failed.
     const failure = new AbortController();
     let cancelTimeout: (() => void) | undefined;
     let isSettled = false;

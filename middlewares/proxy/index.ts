@@ -39,6 +39,14 @@ function checkForwardable({ method, headers }: Request): void {
 /**
  * Forwards calls that carry `atproto-proxy`, or that have a default service, as the caller's account. A method of the
  * router's own stays local.
+ *
+ * @example
+ * router.use(
+ *   proxy({
+ *     auth: ({ request }) => checkAccessToken(request),
+ *     signer: async ({ credentials: { did } }) => ({ issuer: did, key: await loadSigningKey(did) }),
+ *   }),
+ * );
  */
 export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyMiddleware<TCredentials> {
   checkProxyOptions(options);
@@ -48,7 +56,7 @@ export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyM
   const resolver = options.resolver ?? createDidResolver();
   const send = createForwarder(resolver.fetch ?? createDidResolver().fetch, options);
 
-  /** Auth and `allow`, which come before any lookup. Gives the function that signs for the caller. */
+  /** Runs `auth` and `allow`, which come before any lookup. Gives the function that signs for the caller. */
   const authorize = async (
     source: Source,
     nsid: Nsid,

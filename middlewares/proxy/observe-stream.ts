@@ -1,4 +1,4 @@
-/** Any of these may throw to end the stream. */
+/** Told of each read from a stream. Any of its methods may throw to end the stream. */
 export interface StreamObserver {
   /** The reader wants more, and the source is being waited for. */
   onWait?(): void;

@@ -4,11 +4,11 @@ import { pick } from './headers.ts';
 import { observeStream } from './observe-stream.ts';
 
 const MAX_ERROR_BYTES = 65_536;
-/** What the `fetch` of every runtime undoes. */
+/** The codings that the `fetch` of every runtime undoes. */
 export const ACCEPT_ENCODING = 'gzip, br';
 const DECODED = /^(?:gzip|br|identity)$/i;
 
-/** What a gateway in front of the service says in its own words, and a client can still act on. */
+/** Statuses that a gateway in front of the service sends with no XRPC error, and that a client can still act on. */
 const GATEWAY_ERRORS = new Map([
   [413, 'PayloadTooLarge'],
   [429, 'RateLimitExceeded'],

@@ -17,7 +17,12 @@ function refused(error: unknown): Response {
   throw error;
 }
 
-/** Limits every request, by the client's address unless a limit has a `key`. It runs before any auth hook. */
+/**
+ * Limits every request, by the client's address unless a limit has a `key`. It runs before any auth hook.
+ *
+ * @example
+ * router.use(rateLimit({ limiter: new RateLimiterMemory({ points: 300, duration: 60 }) }));
+ */
 export function rateLimit(limits: RateLimits<LightCall>): FetchMiddleware {
   const checked = checkRateLimits(limits);
   return lightMiddleware((call, next) =>

@@ -35,12 +35,15 @@ function proxyTest(
 /**
  * Takes the client's address from `X-Forwarded-For`, for everything further in. Give the addresses or ranges of
  * your proxies, or how many of them every request passes through. Whoever connects through a Unix socket
- * counts as one.
+ * counts as a proxy.
+ *
+ * @example
+ * router.use(trustProxy(['10.0.0.0/8']), rateLimit({ limiter }));
  */
 export function trustProxy(proxies: readonly string[] | number): FetchMiddleware {
   const isProxy = proxyTest(proxies);
   return lightMiddleware((call, next) => {
-    // Each proxy appends whom it heard from. What stands before the first stranger is that stranger's claim.
+    // Each proxy appends the address that it heard from. Entries left of the first untrusted address may be forged.
     const claims = call.header('x-forwarded-for')?.split(',') ?? [];
     let client = parseAddress(call.connection.remoteAddr);
     // Only a process on this machine can reach a Unix socket, and it has no address to list.

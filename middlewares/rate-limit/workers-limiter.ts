@@ -9,6 +9,9 @@ interface RateLimitBinding {
 /**
  * A limiter that counts with a Cloudflare Workers rate-limit binding. A binding does not reveal its settings, so
  * repeat its `limit` and `period` here, for the headers of a 429.
+ *
+ * @example
+ * router.use(rateLimit({ limiter: workersLimiter(env.LIMITER, { limit: 100, period: 60 }) }));
  */
 export function workersLimiter(
   binding: RateLimitBinding,
@@ -42,7 +45,7 @@ export function workersLimiter(
       if (points > 0 && !(await binding.limit(points === 1 ? { key } : { key, delta: points })).success) {
         throw { remainingPoints: 0, msBeforeNext };
       }
-      // The binding does not say what is left. With no end of points, this limit never makes the headers.
+      // The binding does not say what is left. With infinite points, this limit never appears in the headers.
       return { remainingPoints: Infinity, msBeforeNext };
     },
   };

@@ -2,7 +2,7 @@ import { startTimeout } from '../../src/base/index.ts';
 
 export type Bytes = Uint8Array<ArrayBuffer>;
 
-/** A body that has been looked at. `body` is all of it, from its first byte. */
+/** What `peek` found. In every case, `body` is the whole body from its first byte. */
 export type Peeked =
   | { readonly kind: 'whole'; readonly body: Bytes }
   | { readonly kind: 'large' | 'slow'; readonly body: ReadableStream<Uint8Array> };

@@ -10,7 +10,7 @@ const { constants } = zlib;
 const BROTLI = { params: { [constants.BROTLI_PARAM_QUALITY]: 4, [constants.BROTLI_PARAM_LGWIN]: 18 } };
 /** Longer blocks are quicker to write, for 128 KiB more. A stream does without, since it would hold that until it ends. */
 const GZIP_AT_ONCE = { memLevel: 9 };
-/** Up to here, the trip to the thread pool costs about as much as the work. */
+/** Up to this size, the trip to the thread pool costs about as much as the work. */
 const SYNC_BYTES = 16_384;
 /** On one core the pool frees nothing and adds half to the cost, so it is only for work that would hold others up. */
 const SYNC_BYTES_ON_ONE_CORE = 131_072;

@@ -36,7 +36,7 @@ function edited(response: Response, edit: (headers: ReplyHeaders) => void): Resp
     edit(platform.headersOf(response));
     return response;
   } catch {
-    // Immutable headers show only by throwing, and so does a value that needs escaping. Other errors come again below.
+    // The headers are immutable, or a value needs escaping. Any other error is thrown again by the second try.
     const copy = new Response(response.body, response);
     const { headers } = copy;
     edit({

@@ -5,7 +5,10 @@ import { platform } from '#platform';
 import type { Chunks } from '../../base/index.ts';
 import { badRequest, PayloadTooLargeError, refusal, XRPCError } from './xrpc-error.ts';
 
-/** Passes chunks on until there are more than `maxBytes`, and gives any failure of the source to `explain`. */
+/**
+ * Passes chunks on until there are more than `maxBytes`, then throws a 413. `explain` makes the error for a source
+ * that fails.
+ */
 export async function* limitBytes(
   chunks: Chunks,
   maxBytes: number,

@@ -12,6 +12,9 @@ export type JSONResponse<TData> = Response & { readonly [bodyType]: TData };
 /**
  * Makes a JSON response. Returned from a handler, `data` is checked against the lexicon's output when you
  * compile. Bytes and CID objects become `$bytes` and `$link`. Characters that a header cannot hold are percent-encoded.
+ *
+ * @example
+ * return json({ message: 'hello' }, { headers: { 'cache-control': 'no-store' } });
  */
 export function json<TData>(data: NoInfer<TData>, init?: ResponseInit): JSONResponse<TData> {
   if (init?.headers) {
@@ -29,8 +32,8 @@ export function isResponse(value: unknown): value is Response {
 
 /**
  * Checks that user code returned a `Response`, and gives one whose headers this call may edit. A value of `json()`, or
- * one with no body, can be returned for many requests, so it is copied. Those from `fetch` and `Response.redirect` have
- * immutable headers, and the former describe a connection and an encoding that are gone.
+ * one with no body, can be returned for many requests, so it is copied. Responses from `fetch` and `Response.redirect`
+ * have immutable headers, and those from `fetch` describe a connection and an encoding that are gone.
  */
 export function adoptResponse(value: unknown, source: string): Response {
   if (!isResponse(value) || value.status === 0) {

@@ -15,7 +15,12 @@ export interface XRPCErrorOptions {
   cause?: unknown;
 }
 
-/** A failure that the client is meant to see. Throw it from a handler, an auth hook or a middleware. */
+/**
+ * A failure that the client is meant to see. Throw it from a handler, an auth hook or a middleware.
+ *
+ * @example
+ * throw new XRPCError({ status: 400, error: 'NoteNotFound', message: 'there is no such note' });
+ */
 export class XRPCError extends Error {
   readonly status: number;
   readonly error: string;
@@ -130,6 +135,9 @@ interface DeclaresErrors<TName extends string> {
 /**
  * One of the errors that a method's lexicon declares, for its handler to throw. The status is 400 unless you say
  * otherwise. The schemas of `xrpc-router generate` and of `fromLex` know their error names.
+ *
+ * @example
+ * throw methodError(ComExampleGetNote, 'NoteNotFound', { message: 'there is no such note' });
  */
 export function methodError<TName extends string>(
   method: DeclaresErrors<TName> | { readonly mainSchema: DeclaresErrors<TName> },
@@ -149,7 +157,7 @@ const HANDLING = Symbol('handling');
 type Marked = { [HANDLING]?: 'refusal' | 'reported' } | null | undefined;
 
 /**
- * Marks an error as the router's own verdict on a request. It is sent as it is, past `handleException`,
+ * Marks an error as the router's own refusal of a request. It is sent as it is, past `handleException`,
  * so that a catch-all there cannot turn a client's mistake into a 500.
  */
 export function refusal<TError extends XRPCError>(error: TError): TError {

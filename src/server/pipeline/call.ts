@@ -8,7 +8,7 @@ import type { Upgrade } from './upgrade.ts';
 /** Told of a bug. `nsid` is the registered method that was called, if there is one. */
 export type ErrorObserver = (event: { error: unknown; request: Request; nsid?: string | undefined }) => void;
 
-/** A stage of the router and all that lies inside it. The outermost never rejects. */
+/** Answers a call: a middleware with all that it wraps, or the route. The outermost step never rejects. */
 export type Step = (call: Call) => Promisable<Response>;
 
 /** Leads from a `Request` that user code was given back to its call. */
@@ -24,19 +24,19 @@ export abstract class Call {
   /** The query string, with its `?`. */
   readonly search: string;
 
-  /** The call that this one continues with another `Request`. It knows the client. */
+  /** Set if a middleware or a router passed on a new `Request`: the earlier call, which knows the client. */
   readonly outer: Call | undefined;
 
   // Set by the router that takes the call.
   /** The registered method that the path names. */
   nsid: Nsid | undefined;
-  /** Whether that method has an auth hook, or one that the call was passed on to has. */
+  /** Whether that method has an auth hook, or any method that the call was passed on to. */
   hasAuth = false;
   onError: ErrorObserver | undefined;
 
   /** The response on its way out through the middlewares. */
   response: Response | undefined;
-  /** A test's stand-in for the router's `context` function. */
+  /** Set by the test client, to replace the router's `context` function. */
   contextOverride: ContextFunction<unknown> | undefined;
 
   #connection: Connection | undefined;
@@ -99,7 +99,7 @@ export abstract class Call {
     this.reportTo(this.onError, error);
   }
 
-  /** Nothing that the observer does reaches the caller. */
+  /** Tells an observer of a bug. If the observer throws, that is only logged. */
   reportTo(observer: ErrorObserver | undefined, error: unknown): void {
     if (observer === undefined) {
       console.error('xrpc-router: unexpected error in %s', this.nsid ?? 'a request', error);
@@ -121,7 +121,7 @@ export abstract class Call {
   /** What the host passed beside the request. */
   abstract readonly env: unknown;
 
-  /** Has the host wait for work that never rejects, if it can. */
+  /** Asks the host to stay alive until `work` is done, where it can. `work` must not reject. */
   abstract keepAlive(work: Promise<unknown>): void;
   /** `name` is in lower case. */
   abstract header(name: string): string | null;

@@ -1,18 +1,18 @@
 // The objects that context functions, auth hooks, rate limits and handlers are given.
 import type { Call } from './call.ts';
 
-/** What the pipeline has worked out so far. */
+/** What the stages of the pipeline have produced for one call so far. */
 export interface CallState {
   params: unknown;
   /** The value of the router's `context` function. */
   context?: unknown;
   credentials?: unknown;
-  /** Stands in for the call's own, as a socket's or a deadline's does. */
+  /** Replaces `call.signal`, for a subscription or a method with `timeoutSeconds`. */
   signal?: AbortSignal | undefined;
 }
 
 const LAZY = Symbol('made when it is read');
-/** Asks a context for its call, which it gives unless its `request` may have been replaced. */
+/** The key under which a context gives its `Call`, unless user code may have replaced its `request`. */
 const CALL = Symbol('call');
 
 /**
@@ -31,7 +31,7 @@ class Context {
     this.request = this.connection = this.waitUntil = LAZY;
   }
 
-  /** `console.log` looks through a proxy at its target. Runtimes differ in which of the two they call this on. */
+  /** `console.log` looks through a proxy at its target. Some runtimes call this on the proxy, others on the target. */
   [Symbol.for('nodejs.util.inspect.custom')](): object {
     return { ...(#call in this ? new Proxy(this, Context.traps) : (this as object)) };
   }
@@ -60,6 +60,7 @@ export function hookContext(call: Call, state: CallState, env?: unknown): object
   return new Proxy(fields, Context.traps);
 }
 
+/** For handlers, and for the functions of a rate limit. */
 export function handlerContext(call: Call, state: CallState, input?: unknown): object {
   const fields = new Context(call, state);
   fields.credentials = state.credentials;

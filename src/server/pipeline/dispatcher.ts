@@ -4,13 +4,13 @@ import { attempt, type Promisable } from '../../base/index.ts';
 import type { Call, Step } from './call.ts';
 import { type FailureOptions, respondToFailure } from './failure.ts';
 import { FetchCall } from './fetch-call.ts';
-import { chain, type FetchMiddleware } from './middleware.ts';
+import { compose, type FetchMiddleware } from './middleware.ts';
 import { runPipeline } from './pipeline.ts';
 import type { Route } from './route.ts';
 import { answerUnrouted, RouteTable, targetError, type UnroutedOptions } from './routing.ts';
 
 export interface DispatcherOptions extends FailureOptions, UnroutedOptions {
-  /** The first is the outermost. `use` appends to them. */
+  /** They wrap every request, and the first is the outermost. `router.use` appends more. */
   middlewares?: FetchMiddleware[] | undefined;
 }
 
@@ -18,23 +18,23 @@ export type FetchHandler = (request: Request, ...runtimeArguments: unknown[]) =>
 
 const DISPATCHER = Symbol('dispatcher');
 
-/** The dispatcher behind a router or a `fetch` function. With it, Node's server can do without a `Request`. */
+/** The dispatcher behind a router or a `fetch` function. Node's server calls it directly, with no `Request`. */
 export function dispatcherOf(owner: object): Dispatcher | undefined {
   return (owner as { [DISPATCHER]?: Dispatcher })[DISPATCHER];
 }
 
-const keep = (response: Response, call: Call) => (call.response = response);
+const rememberResponse = (response: Response, call: Call) => (call.response = response);
 
 /**
- * Takes a call through the middlewares to its route. It imports nothing that serves a socket, so a bundle that has
- * only `createXrpcHandler` leaves all that out.
+ * Takes a call through the middlewares to its route: `fetch` → `dispatch` → middlewares → `runPipeline`. It imports
+ * nothing that serves a socket, so a bundle that has only `createXrpcHandler` leaves all that out.
  */
 export class Dispatcher {
   readonly routes: RouteTable<Route> = new RouteTable();
 
   readonly #options: DispatcherOptions;
   readonly #middlewares: FetchMiddleware[] = [];
-  #run!: Step;
+  #runMiddlewares!: Step;
 
   constructor(options: DispatcherOptions) {
     this.#options = { ...options };
@@ -42,16 +42,18 @@ export class Dispatcher {
     this.attachTo(this.fetch);
   }
 
+  /** Lets `dispatcherOf(owner)` find this dispatcher. */
   attachTo(owner: object): void {
     Object.defineProperty(owner, DISPATCHER, { value: this });
   }
 
   use(middlewares: readonly FetchMiddleware[]): void {
-    this.#run = chain([...this.#middlewares, ...middlewares], this.#answer, this.#accept, this.#fail);
+    const all = [...this.#middlewares, ...middlewares];
+    this.#runMiddlewares = compose(all, this.#afterMiddlewares, this.#prepare, this.#fail);
     this.#middlewares.push(...middlewares);
   }
 
-  // The arguments are named, since some adapters pass only as many as `length` asks for.
+  /** The way in for a `Request`. Its arguments are named, since some hosts pass only as many as `length` asks for. */
   readonly fetch: FetchHandler = (request, env, ctx) => {
     const call = new FetchCall(request, { env, ctx });
     const answer = () => attempt(call, this.dispatch, this.#finish, this.#failNatively);
@@ -60,22 +62,24 @@ export class Dispatcher {
     );
   };
 
-  /** Where every transport hands its calls in. */
+  /** The way in for every call. Node's server starts here, with no `Request`. */
   readonly dispatch: Step = (call) => {
-    this.#accept(call);
-    return targetError(call)?.toResponse() ?? this.#run(call);
+    this.#prepare(call);
+    return targetError(call)?.toResponse() ?? this.#runMiddlewares(call);
   };
 
-  readonly #accept = (call: Call): void => {
+  /** Sets what middlewares may read of a call's route. It runs again for each new `Request` that they pass on. */
+  readonly #prepare = (call: Call): void => {
     const route = this.routes.find(call.path);
     call.nsid = route?.schema.nsid;
     call.onError = this.#options.onError;
     for (let each = route?.auth && call; each; each = each.outer) each.hasAuth = true;
   };
 
-  readonly #answer: Step = (call) => attempt(call, this.#route, keep, this.#fail);
+  /** The innermost `next`. What the route throws is a response before any middleware sees it. */
+  readonly #afterMiddlewares: Step = (call) => attempt(call, this.#runRoute, rememberResponse, this.#fail);
 
-  readonly #route: Step = (call) => {
+  readonly #runRoute: Step = (call) => {
     const route = this.routes.find(call.path);
     return route ? runPipeline(call, route, this.#fail) : answerUnrouted(call, this.#options);
   };
@@ -83,6 +87,7 @@ export class Dispatcher {
   readonly #fail = (error: unknown, call: Call): Promise<Response> =>
     respondToFailure(error, call, this.#options.handleException);
 
+  /** Like `#fail`, for a response that goes straight to the runtime. */
   readonly #failNatively = (error: unknown, call: Call): Promise<Response> =>
     this.#fail(error, call).then(platform.toNative);
 

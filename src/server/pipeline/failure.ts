@@ -33,6 +33,7 @@ function defaultResponse(error: unknown): Response {
 /** Sends an `XRPCError` or a `Response` as it is, and anything else as a 500 with no detail. */
 export const defaultExceptionHandler: ExceptionHandler = defaultResponse;
 
+/** Whether `onError` is told of this thrown value. */
 export function isBug(error: unknown): boolean {
   return isReported(error) || !(error instanceof XRPCError || isResponse(error));
 }
@@ -46,7 +47,7 @@ export async function respondToFailure(
   try {
     if (isRefusal(error)) return error.toResponse();
     if (isBug(error)) {
-      // Nobody will read it, but a middleware that counts statuses should not take it for a fault of the server.
+      // The client has left, and a middleware that counts statuses should not take that for a fault of the server.
       if (call.disconnected) return new XRPCError({ status: 499, error: 'ClientClosedRequest' }).toResponse();
       call.report(error);
     }

@@ -29,6 +29,7 @@ interface AddressSource {
   getClientAddress?(): string | undefined;
 }
 
+/** The client's address, if the user or the host passed it beside the request. */
 function givenConnection(env: unknown): Connection | undefined {
   const source = env as AddressSource | null | undefined;
   if (typeof source?.remoteAddr === 'string') return { remoteAddr: source.remoteAddr };
@@ -47,13 +48,14 @@ function failBody(cause: unknown): never {
 
 /** A call that arrived as a `Request`: from a runtime, or from a middleware that passed on a new one. */
 export class FetchCall extends Call {
-  /** The request as it was passed in, which may be a host's stand-in for one. */
+  /** The request as it was passed in, which may be a host's imitation of a `Request`. */
   readonly #request: Request;
   /** The runtime's or the host's server, if that passed the request in. */
   readonly server: unknown;
   readonly hasTrustedLength: boolean;
 
   readonly #host: HostArguments;
+  /** The request that user code has been given, once it has asked for one. */
   #exposedRequest: Request | undefined;
   #body: Uint8Array | undefined;
   #signal: AbortSignal | undefined;
@@ -74,7 +76,7 @@ export class FetchCall extends Call {
     this.#host = host;
     this.server = server;
     this.#exposedRequest = this.outer && request;
-    // Such a router opens its own socket, unless only the transport can.
+    // An inner router opens its own socket, unless only the transport can.
     if (outer || owner?.upgrade.holdsSocket) this.#upgrade = this.outer!.upgrade;
     this.hasTrustedLength = owner?.hasTrustedLength ?? Boolean(server);
     if (outer) callsByRequest.set(request, this);
@@ -162,7 +164,7 @@ export class FetchCall extends Call {
   #createSignal(): AbortSignal {
     const own = this.#request.signal;
     const outer = this.outer?.signal;
-    // A copy of a request follows the runtime's signal, so its own is no better than that.
+    // A copied request follows the runtime's signal. Where `clientSignal` has to correct that, the copy's is wrong too.
     if (outer) return outer === own || platform.clientSignal ? outer : AbortSignal.any([outer, own]);
     return (this.server ? platform.clientSignal?.(this.#request, this.server) : undefined) ?? own;
   }

@@ -126,13 +126,14 @@ function jsonReader({ jsonBytes, jsonDepth }: Limits, check?: (json: unknown) =>
       if (body === undefined) throw tooLarge(jsonBytes);
       const json = parseJsonBody(body, jsonDepth);
       if (check) return next(check(json));
-      // Its handler may read `request`, which without `strict` is decompressed too.
+      // A handler with no schema may read `request`. Without `strict` that is decompressed, so it must be here too.
       if (codings.length > 0) replaceBody(call, body, true);
       return next(json);
     });
   };
 }
 
+/** Checks a binary body's type, and limits and decompresses the body while the handler reads it. */
 function binaryGuard({ encoding = [] }: XRPCBlobBodyParam, { blobBytes }: Limits): InputStage {
   const accepts = mediaTypeMatcher(encoding);
   return async (call, next) => {

@@ -6,7 +6,7 @@ import type { Connection } from '../runtime/index.ts';
 import { type Call, callsByRequest, type Step } from './call.ts';
 import { FetchCall } from './fetch-call.ts';
 
-/** Wraps every request. `next` gives a failed call's response, and rejects only with what such a middleware further in throws. */
+/** Wraps every request. `next` gives a failed call's response, and rejects only if the next ordinary middleware throws. */
 export type FetchMiddleware = (
   request: Request,
   next: (request: Request) => Promise<Response>,
@@ -39,7 +39,7 @@ const LIGHT = Symbol('light');
 
 type LightMiddleware = FetchMiddleware & { [LIGHT]?: { self: FetchMiddleware; handler: LightHandler } };
 
-/** A tracer's `Proxy` around a light middleware has its field too, but wants to be called. */
+/** A tracer may wrap a light middleware in a `Proxy`. That has the same field, but must not be bypassed. */
 function lightHandlerOf(middleware: LightMiddleware | undefined): LightHandler | undefined {
   const light = middleware?.[LIGHT];
   return light?.self === middleware ? light?.handler : undefined;
@@ -49,6 +49,11 @@ function lightHandlerOf(middleware: LightMiddleware | undefined): LightHandler |
  * Makes a middleware that works without a `Request`, which on Node is most of the cost of a call. `next`
  * gives the response or a promise of it, and `editHeaders` takes either. The result is also an ordinary
  * middleware, for any caller.
+ *
+ * @example
+ * const version = lightMiddleware((_call, next) =>
+ *   editHeaders(next(), (headers) => headers.set('x-version', '1')),
+ * );
  */
 export function lightMiddleware(handler: LightHandler): FetchMiddleware {
   const middleware: FetchMiddleware = async (request, next) =>
@@ -62,19 +67,20 @@ export function getConnection(request: Request): Connection {
 }
 
 /**
- * Wraps `last` in the middlewares. `accept` is given the call for each new request that one of them passes on. Only an
- * ordinary middleware lets its throw travel on, and only to another of its kind, which may want to catch it.
+ * Wraps `last` in the middlewares. `prepare` is given the call for each new request that a middleware passes on.
+ * What a middleware throws becomes a response at once, unless both it and the middleware around it are ordinary, not
+ * light: the outer one may want to catch the error.
  */
-export function chain(
+export function compose(
   middlewares: readonly FetchMiddleware[],
   last: Step,
-  accept: (call: Call) => void,
+  prepare: (call: Call) => void,
   fail: (error: unknown, call: Call) => Promise<Response>,
 ): Step {
   const callFor = (request: Request, outer: Call): Call => {
     if (request === outer.request) return outer;
     const call = new FetchCall(request, {}, outer);
-    accept(call);
+    prepare(call);
     return call;
   };
 
@@ -104,8 +110,8 @@ function uncalledFactory({ name }: { name: string }): TypeError {
 }
 
 /**
- * Refuses one of our own factories in place of the middleware or the auth hook that it makes. The former would take a
- * request for its options, and the latter would admit everyone.
+ * Refuses a factory that was passed without being called, as in `use(cors)`. As a middleware it would take a request for
+ * its options, and as an auth hook it would let everyone in.
  */
 export function assertCalled(given: { name: string; isFactory?: true } | undefined): void {
   if (given?.isFactory) throw uncalledFactory(given);

@@ -11,7 +11,7 @@ import type { HttpRoute, Method, Route } from './route.ts';
 
 type Fail = (error: unknown, call: Call) => Promise<Response>;
 
-/** Throws what a stage throws, or gives it to `fail` where that response needs rate limit headers. */
+/** Runs a call on its route. A stage's error is thrown, or given to `fail` if its response may need rate limit headers. */
 export function runPipeline(call: Call, route: Route, fail: Fail): Promisable<Response> {
   if (!route.verbs.includes(call.method)) {
     const message = `${call.nsid} must be called with ${route.verbs[0]}`;
@@ -22,14 +22,14 @@ export function runPipeline(call: Call, route: Route, fail: Fail): Promisable<Re
   const state: CallState = { params: route.readParams(call.search) };
   const isAsync =
     route.auth || route.context || call.contextOverride || route.rateLimits.length || route.timeoutSeconds;
-  if (!isAsync) return handle(call, route, state);
+  if (!isAsync) return runHandler(call, route, state);
 
   let status: RateLimitStatus | undefined;
   const run = async (signal?: AbortSignal) => {
     state.signal = signal;
     status = await runHooks(call, route, state);
     signal?.throwIfAborted();
-    return handle(call, route, state);
+    return runHandler(call, route, state);
   };
   return (route.timeoutSeconds ? withDeadline(call, route.timeoutSeconds, run) : run()).then(
     (response) => withRateLimitHeaders(response, status),
@@ -37,7 +37,7 @@ export function runPipeline(call: Call, route: Route, fail: Fail): Promisable<Re
   );
 }
 
-/** Context, auth, rate limit. It fills in `state`. */
+/** The stages context → auth → rate limit. They fill in `state`. */
 export async function runHooks(
   call: Call,
   { context, auth, rateLimits }: Pick<Method, 'context' | 'auth' | 'rateLimits'>,
@@ -49,8 +49,8 @@ export async function runHooks(
   return rateLimits.length > 0 ? enforceRateLimits(rateLimits, call, handlerContext(call, state)) : undefined;
 }
 
-/** Body, handler, output. */
-function handle(call: Call, route: HttpRoute, state: CallState): Promisable<Response> {
+/** The stages body → handler → output. */
+function runHandler(call: Call, route: HttpRoute, state: CallState): Promisable<Response> {
   return route.withInput(call, (input) => {
     state.signal?.throwIfAborted();
     return after(route.handler(handlerContext(call, state, input)), route.finishOutput);

@@ -115,7 +115,7 @@ async function applyLimit<TContext>(
   );
 }
 
-/** Of limits that are over, the one that lasts longest. Otherwise the one with the fewest points left. */
+/** The status to report: the exceeded limit that lasts longest, or else the limit with the fewest points left. */
 function tighter(
   a: RateLimitStatus | undefined,
   b: RateLimitStatus | undefined,
@@ -151,7 +151,7 @@ export async function enforceRateLimits<TContext>(
   if (!status?.isOver) return status;
 
   const headers = headersFor(status);
-  // A limiter with no duration never resets, and says -1.
+  // A limiter with no duration never resets, and its `msBeforeNext` is -1.
   const seconds = Math.ceil(status.usage.msBeforeNext / 1000);
   if (seconds > 0) headers.push(['retry-after', String(seconds)]);
   const message = `the limit of ${status.limiter.points} points in ${status.limiter.duration} s is used up`;
@@ -161,7 +161,7 @@ export async function enforceRateLimits<TContext>(
 export function withRateLimitHeaders(response: Response, status: RateLimitStatus | undefined): Response {
   if (status === undefined) return response;
   return editHeaders(response, (headers) => {
-    // A limit further in may have been tighter.
+    // An inner middleware or the route may have set the headers of a tighter limit.
     if (Number(headers.get('ratelimit-remaining') ?? Infinity) <= status.usage.remainingPoints) return;
     for (const [name, value] of headersFor(status)) headers.set(name, value);
   });

@@ -28,7 +28,7 @@ export interface SharedOptions {
   timeoutSeconds?: number | undefined;
 }
 
-/** What holds for a method, once the options of its router and its groups have been laid under its own. */
+/** A method's options, merged with those that it inherits from its router and its groups. */
 export interface RouteSettings {
   readonly context: ContextFunction<unknown> | undefined;
   readonly auth: AuthHook<unknown> | undefined;

@@ -45,8 +45,8 @@ export interface SocketRequest {
 }
 
 /**
- * One call's way to a socket. The subscription asks for it, and the transport opens it only once the 101 has come
- * out of the middlewares, so that any of them can still refuse.
+ * The WebSocket upgrade of one call. The subscription asks for a socket, and the transport opens it only once the 101
+ * has come out of the middlewares, so that any middleware can still refuse.
  */
 export class Upgrade {
   /** Whether the transport holds the connection, and so upgrades with no adapter. */
@@ -65,8 +65,8 @@ export class Upgrade {
   }
 
   /**
-   * The socket to open, if the middlewares let the 101 through. Workers turns a copy of that into a 200. It is given
-   * once, and not kept for the life of the socket.
+   * The socket to open, if the middlewares let the 101 through. On Workers, a copy of the 101 is a 200. The request for
+   * a socket is returned once and then dropped, so that it does not live as long as the socket.
    */
   agreed(response: Response): SocketRequest | undefined {
     const asked = this.#asked;

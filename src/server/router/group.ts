@@ -27,8 +27,8 @@ import type {
 import { GROUP_OPTIONS, METHOD_OPTIONS } from './options.ts';
 
 /**
- * A config as a method takes it. Being a type of its own, it is also compared by its members: compared by its type
- * arguments, a config that names no context would not fit.
+ * The options of `group` and the `add…` methods. As a mapped type, it makes TypeScript compare configs by their members.
+ * Compared by its type arguments, a config that names no context would not fit.
  */
 type Options<TConfig, TCredentials, TInherited, TParams, TContext> = Omit<TConfig, 'auth'> &
   HintedAuth<TCredentials, TInherited, TParams, TContext>;
@@ -51,6 +51,10 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
   /**
    * A group whose methods inherit these options. A method's or an inner group's rate limits are added to them, and
    * any other option of theirs replaces the inherited one.
+   *
+   * @example
+   * const signedIn = router.group({ auth: serviceAuth(verifier) });
+   * signedIn.addQuery(ComExampleWhoAmI, { handler: ({ credentials }) => json({ did: credentials.issuer }) });
    */
   group<TCredentials = TInherited>(
     options: Options<GroupOptions<TCredentials, TContext>, TCredentials, TInherited, unknown, TContext> = {},
@@ -75,7 +79,15 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
     return this;
   }
 
-  /** Serves a procedure at `POST /xrpc/<nsid>`. */
+  /**
+   * Serves a procedure at `POST /xrpc/<nsid>`.
+   *
+   * @example
+   * router.addProcedure(ComExampleCreateNote, {
+   *   auth: serviceAuth(verifier),
+   *   handler: async ({ input, credentials }) => json(await saveNote(credentials.issuer, input.text)),
+   * });
+   */
   addProcedure<TProcedure extends XRPCProcedureMetadata, TCredentials = TInherited>(
     procedure: Lexicon<TProcedure>,
     config: Options<
@@ -91,7 +103,16 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
     return this;
   }
 
-  /** Serves a subscription as a WebSocket at `/xrpc/<nsid>`. `timeoutSeconds` does not apply to it. */
+  /**
+   * Serves a subscription as a WebSocket at `/xrpc/<nsid>`. `timeoutSeconds` does not apply to it.
+   *
+   * @example
+   * router.addSubscription(ComExampleSubscribeNotes, {
+   *   async *handler({ signal }) {
+   *     for await (const note of newNotes(signal)) yield note;
+   *   },
+   * });
+   */
   addSubscription<TSubscription extends XRPCSubscriptionMetadata, TCredentials = TInherited>(
     subscription: Lexicon<TSubscription>,
     config: Options<

@@ -32,7 +32,7 @@ export type InputOf<TInput extends XRPCBodyParam> = TInput extends XRPCLexBodyPa
     ? { request: { readonly body: ReadableStream<Uint8Array> } } & SchemalessInput<TInput>
     : unknown;
 
-/** `strict` parses JSON that has no schema. A schema's type says only that it names encodings, and not which. */
+/** `strict` parses JSON that has no schema. The types show only that a method has encodings, and not which. */
 type SchemalessInput<TInput> = TInput extends { encoding: readonly string[] } ? { input?: unknown } : unknown;
 
 // `json()` infers the type of its argument from the `JSONResponse` member of this union.
@@ -155,7 +155,7 @@ declare const orderHint: unique symbol;
 
 /**
  * TypeScript reads options from the top, so a handler above an inline `auth` settles `credentials` too early, on the
- * inherited type. The error then says that the hook does not return this one.
+ * inherited type. The compiler's error then names this interface, and its name says what to do.
  */
 interface WriteAuthAboveHandlerAndRateLimit {
   readonly [orderHint]: never;

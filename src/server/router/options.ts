@@ -30,7 +30,7 @@ export interface XRPCRouterOptions<TContext = unknown> extends DispatcherOptions
 
 declare const contextType: unique symbol;
 
-/** A fetch handler whose type remembers its router's context, so that a test's stand-in for that can be checked. */
+/** A fetch handler whose type remembers its router's context, so that the context that a test passes can be checked. */
 export type RouterFetch<TContext> = FetchHandler & { readonly [contextType]?: TContext };
 
 export const ROUTER_OPTIONS = [

@@ -8,7 +8,17 @@ import { misplacedWithSockets, Subscriptions } from '../subscription/index.ts';
 import { RouteGroup } from './group.ts';
 import { ROUTER_OPTIONS, type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
 
-/** Serves XRPC methods. Export it as the default on Bun, Deno and Workers, or pass it to `serve` on Node. */
+/**
+ * Serves XRPC methods, and validates each call against its lexicon. Export it as the default on Bun, Deno and Workers,
+ * or pass it to `serve` on Node. `auth` and `rateLimit` go on a method or a group, and throw here.
+ *
+ * @example
+ * const router = new XRPCRouter({ middlewares: [cors()] });
+ * router.addQuery(ComExampleGreet, {
+ *   handler: ({ params }) => json({ message: `hello ${params.name}` }),
+ * });
+ * export default router;
+ */
 export class XRPCRouter<TContext = unknown> extends RouteGroup<TContext> {
   readonly #dispatcher: Dispatcher;
 

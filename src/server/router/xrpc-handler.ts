@@ -65,7 +65,15 @@ interface Options<TSchema extends HttpSchema, TCredentials, TContext>
   ) => Promisable<OutputOf<TSchema['output']>>;
 }
 
-/** Serves one query or procedure at `/xrpc/<nsid>`. It bundles smaller than a router, which can also serve sockets. */
+/**
+ * Serves one query or procedure at `/xrpc/<nsid>`. It bundles smaller than a router, which can also serve sockets.
+ *
+ * @example
+ * export default createXrpcHandler({
+ *   lxm: ComExampleGreet,
+ *   handler: ({ params }) => json({ message: `hello ${params.name}` }),
+ * });
+ */
 export function createXrpcHandler<TSchema extends HttpSchema, TCredentials = undefined, TContext = unknown>(
   options: Options<TSchema, TCredentials, TContext>,
 ): XrpcHandler<TContext> {

@@ -33,7 +33,7 @@ function openBatch(): Batch {
  * cheaper to take. The calls of a batch go through each stage together, and their responses leave in a run, so that a
  * proxy on this machine is woken once for many of them.
  *
- * Deno would gain as much, but in that turn it would also drop a client that shuts its side after sending.
+ * Not used on Deno, which during this wait would drop a client that shuts its side after sending.
  */
 export function joinBatch(): Promise<void> {
   if (!open || open.size + 1 > Math.min(BATCH_MS / msPerCall, MAX_BATCH_SIZE)) open = openBatch();

@@ -1,6 +1,6 @@
 // Next.js passes a `Proxy` around a request, and Hono on Node a look-alike. Neither `fetch` nor `new Request` takes those.
 
-/** They describe the client's connection, and Node's `fetch` refuses to send them. */
+/** Headers that describe the client's connection. Node's `fetch` refuses to send them. */
 export const CONNECTION_HEADERS: readonly string[] = [
   'connection',
   'keep-alive',
@@ -8,7 +8,7 @@ export const CONNECTION_HEADERS: readonly string[] = [
   'expect',
 ];
 
-/** The runtime's own getters refuse a stand-in. */
+/** The runtime's own getters throw on a `Proxy` or a look-alike. */
 function isNative(request: Request): boolean {
   try {
     return Reflect.get(basePrototype(request), 'url', request) === request.url;
@@ -17,7 +17,7 @@ function isNative(request: Request): boolean {
   }
 }
 
-/** The request, or a real one in place of a stand-in. `body` is for one that has been read. */
+/** `request` if it is the runtime's own, or else a copy that is. `body` replaces a body that has been read. */
 export function nativeRequest(request: Request, body?: BodyInit): Request {
   const { method } = request;
   if (isNative(request)) return body ? new Request(request, { method, body }) : request;

@@ -14,12 +14,12 @@ export interface JsonInit extends ResponseInit {
   headers?: Headers;
 }
 
-/** All that differs between runtimes, but for sockets. The `#platform` import in package.json picks one. */
+/** All that differs between runtimes, except sockets. `#platform` in package.json picks the runtime's implementation. */
 export interface Platform {
   json(data: unknown, init: JsonInit | undefined): Response;
   /** A copy with headers of its own, if `json` made this response. */
   copyJson(response: Response): Response | undefined;
-  /** Where streams are costly: the body of a value of `json()`, and a way to make a copy with another. */
+  /** Where streams are costly: the body of a value of `json()`, and a way to copy the response with another body. */
   openJson?(
     response: Response,
   ): { body: Uint8Array<ArrayBuffer>; withBody(body: Uint8Array<ArrayBuffer>): Response } | undefined;
@@ -28,10 +28,14 @@ export interface Platform {
   /** A `Response` of the runtime's own, for one that `json` may have made. */
   toNative(response: Response): Response;
 
-  /** The server's own object, if it is in this argument of `fetch`. Then a server has parsed the request. */
+  /**
+   * The server's own object, if it is in this argument of `fetch`. Finding it shows that a server has parsed the
+   * request.
+   */
   findServer(argument: unknown): unknown;
+  /** The client's end of the connection. */
   peer(request: Request, server: unknown): Connection;
-  /** A request that `fetch` takes: this one if it can be, with `body` if that has been read. */
+  /** `request`, or a copy if `fetch` would not take it. `body` replaces a body that has been read. */
   nativeRequest(request: Request, body?: BodyInit): Request;
   /** Wraps a call that came from the runtime's own server. `answer` runs it, and never fails. */
   serve?(request: Request, server: unknown, answer: () => Promisable<Response>): Promisable<Response>;
@@ -39,9 +43,9 @@ export interface Platform {
   hostOf?(request: Request): string | undefined;
   /** For a runtime whose `request.signal` does not by itself mean that the client left. */
   clientSignal?(request: Request, server: unknown): AbortSignal;
-  /** Whether it aborts `request.signal` when an upload is dropped. If not, only the body's error tells. */
+  /** Whether the runtime aborts `request.signal` when an upload is dropped. If not, only the body's error tells. */
   readonly abortsOnDroppedUpload?: true;
-  /** Resolves when a body that came with its head is cheapest to read. */
+  /** Resolves when a body that arrived with its headers is cheapest to read. */
   joinBatch?(): Promise<void>;
   /** Tells the runtime how long a stream is, where its APIs ask for that. */
   withLength?(stream: ReadableStream<Uint8Array>, length: number): ReadableStream<Uint8Array>;

@@ -10,7 +10,7 @@ export interface RawSocket {
   /** The bytes that have been written but not yet taken by the operating system. */
   buffered(): number;
   close(code: number, reason: string): void;
-  /** Drops the connection with no goodbye. */
+  /** Drops the connection with no close frame. */
   terminate(): void;
   /** Absent where the runtime pings by itself. */
   ping?(): void;
@@ -19,7 +19,7 @@ export interface RawSocket {
 }
 
 const BATCH_BYTES = 64 * 1024;
-/** Not every runtime says when its buffer shrinks, so a paused socket also looks, less and less often. */
+/** Not every runtime says when its buffer shrinks, so a paused socket also polls, less and less often. */
 const MAX_POLL_MS = 250;
 /** The least time that a closing socket gets to deliver what it holds. */
 const MIN_CLOSE_SECONDS = 30;
@@ -38,8 +38,9 @@ export class BufferedSocket implements WebSocketConnection {
   #state: 'open' | 'closing' | 'closed' = 'open';
   /** Ends the current sleep of whoever is waiting for the buffer to shrink. */
   #wake: (() => void) | undefined;
-  /** Since the peer last showed that it is reading. */
+  /** Pings sent since the peer last showed that it is reading. */
   #missedPings = 0;
+  /** Bytes written that no pong has yet shown to be read. */
   #unconfirmedBytes = 0;
   #bytesBeforePing = 0;
 

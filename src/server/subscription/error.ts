@@ -12,7 +12,12 @@ export interface XRPCSubscriptionErrorOptions {
   cause?: unknown;
 }
 
-/** Ends a subscription with one error frame and a close. */
+/**
+ * Thrown from a subscription's handler, it ends the subscription with one error frame and a close.
+ *
+ * @example
+ * throw new XRPCSubscriptionError({ error: 'FutureCursor' });
+ */
 export class XRPCSubscriptionError extends Error {
   readonly error: string;
   readonly closeCode: number;

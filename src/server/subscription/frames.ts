@@ -5,7 +5,7 @@ import type { Frame } from '../pipeline/index.ts';
 
 let cbor: typeof import('./cbor.ts');
 
-/** To be awaited before a frame is made. It keeps CBOR out of the start-up of a service that has no subscriber. */
+/** Await this before making a frame. Loading late keeps CBOR out of the start-up of a service that has no subscriber. */
 export async function loadCbor(): Promise<void> {
   cbor ??= await import('./cbor.ts');
 }
@@ -45,7 +45,10 @@ const FRAMINGS = new Map([
   ['xrpc.v1.cbor', /* @__PURE__ */ v1((frame) => cbor.encode(frame))],
 ]);
 
-/** Messages that go to many subscribers, so that each is encoded only once. They are frozen, and can take no field. */
+/**
+ * Messages that go to many subscribers, so that each is encoded only once. A set, since they are frozen and cannot
+ * be marked.
+ */
 export const sharedMessages: WeakSet<object> = new WeakSet();
 
 export interface FrameEncoder {
@@ -75,7 +78,7 @@ export function compileEncoders(
         if (typeof value !== 'object' || value === null || Array.isArray(value)) {
           throw invalid('it is not an object');
         }
-        // `toBytes` wraps them as they are, where base64 would have to be undone for CBOR.
+        // `toBytes` wraps binary values as they are, where base64 would have to be undone for CBOR.
         const message = toJsonValue(value as Message, cbor.toBytes);
         const type = message.$type?.startsWith('#') ? nsid + message.$type : (message.$type ?? soleType);
         if (check) check(type ? { ...message, $type: type } : message);

@@ -8,7 +8,7 @@ const TURN_MS = 10;
 /** The clock is too slow to read on every frame. */
 const CLOCK_FRAMES = 32;
 
-/** Sends messages until the socket closes, or closes it when they end. An iterator left unfinished is always told. */
+/** Sends messages until the socket closes, or closes it when they end. An unfinished iterator always gets `return()`. */
 export async function pump(
   starting: Promise<AsyncIterable<unknown> | undefined>,
   socket: WebSocketConnection,

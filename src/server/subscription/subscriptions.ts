@@ -89,7 +89,7 @@ export class Subscriptions {
     const adapter = this.#adapter;
     if (adapter === undefined && !call.upgrade.holdsSocket) throw noWebSockets();
     this.#checkCapacity();
-    // Only now can a limit still be an HTTP 429. One that looks at the call has to wait for params and auth.
+    // Only now can a limit still be an HTTP 429. A limit that depends on the call has to wait for params and auth.
     const early = route.rateLimits.filter((limit) => !dependsOnCall(limit));
     if (early.length > 0) await enforceRateLimits(early, call, undefined);
 
@@ -114,7 +114,7 @@ export class Subscriptions {
     throw refusal(new NotEnoughResourcesError({ message }));
   }
 
-  /** Never rejects. It is no async function, whose frame an idle subscriber would hold. */
+  /** Serves an open socket, and never rejects. Not `async`, since each idle subscriber would keep its stack frame. */
   #serve(call: Call, route: StreamRoute, socket: WebSocketConnection, encoder: FrameEncoder): Promise<void> {
     return pump(this.#start(call, route, socket.signal), socket, encoder).catch((error: unknown) => {
       if (socket.signal.aborted) return;
@@ -131,7 +131,7 @@ export class Subscriptions {
     signal: AbortSignal,
   ): Promise<AsyncIterable<unknown> | undefined> {
     if (signal.aborted) return undefined;
-    // Again, for handshakes that were under way together.
+    // Checked again, since several handshakes may have passed the first check together.
     this.#checkCapacity();
     this.#open++;
     signal.addEventListener('abort', this.#onClose, { once: true });

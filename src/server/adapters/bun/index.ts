@@ -9,7 +9,13 @@ export interface BunWebSocket {
   wrap(router: { fetch: FetchHandler }): { fetch: FetchHandler; readonly websocket: BunWebSocketHandlers };
 }
 
-/** Tunes subscriptions on Bun. */
+/**
+ * Tunes subscriptions on Bun.
+ *
+ * @example
+ * const { adapter, wrap } = createBunWebSocket({ pingSeconds: 10 });
+ * export default wrap(new XRPCRouter({ websocket: adapter }));
+ */
 export function createBunWebSocket(options?: WebSocketOptions): BunWebSocket {
   checkSocketOptionNames('createBunWebSocket', options);
   const adapter = createBunAdapter(options);

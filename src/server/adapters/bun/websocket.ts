@@ -11,7 +11,7 @@ interface SocketData {
   socket?: BufferedSocket;
 }
 
-// The parts of Bun's types that are used here. Its own would clash with those of other runtimes.
+// The parts of Bun's types that are used here. The real ones would clash with those of other runtimes.
 interface BunServer {
   upgrade?(request: Request, options: { data: SocketData; headers: Record<string, string> }): boolean;
 }
@@ -40,7 +40,7 @@ export function createBunAdapter(options?: WebSocketOptions): BunAdapter {
 
   const open = (ws: ServerWebSocket) => {
     const write = (frames: readonly Frame[]) => {
-      // -1 means queued. 0 means dropped, and the client must not read on past a gap.
+      // `send` returns -1 for a queued frame and 0 for a dropped one, and the client must not read on past a gap.
       if (!frames.every((frame) => ws.send(frame, tuning.perMessageDeflate) !== 0)) ws.terminate();
     };
     ws.data.socket = new BufferedSocket(

@@ -9,7 +9,12 @@ import {
 
 declare const WebSocketPair: (new () => { 0: WebSocket; 1: WebSocket & { accept(): void } }) | undefined;
 
-/** Tunes subscriptions on Workers, which shows no send buffer and offers no pings. */
+/**
+ * Tunes subscriptions on Workers, which shows no send buffer and offers no pings.
+ *
+ * @example
+ * export default new XRPCRouter({ websocket: createCloudflareWebSocket({ clientFrameBytes: 1024 }) });
+ */
 export function createCloudflareWebSocket(
   options?: Pick<WebSocketOptions, 'clientFrameBytes'>,
 ): WebSocketAdapter {

@@ -15,11 +15,16 @@ declare const Deno: {
   ): { socket: WebSocket; response: Response };
 };
 
-/** Tunes subscriptions on Deno, which has no permessage-deflate. */
+/**
+ * Tunes subscriptions on Deno, which has no permessage-deflate.
+ *
+ * @example
+ * export default new XRPCRouter({ websocket: createDenoWebSocket({ pingSeconds: 10 }) });
+ */
 export function createDenoWebSocket(options?: Omit<WebSocketOptions, 'perMessageDeflate'>): WebSocketAdapter {
   checkSocketOptionNames('createDenoWebSocket', options);
   const tuning = socketTuning(options);
-  // Deno pings after half of this without a word from the peer, and drops it after the whole.
+  // Deno pings a peer that has been silent for half of this time, and drops it after the whole.
   const idleTimeout = tuning.pingSeconds * 2;
 
   return {

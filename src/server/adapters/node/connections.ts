@@ -8,7 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Deadline, msUntil } from '../../../base/index.ts';
 
 interface OpenConnection {
-  /** The response that it last began. */
+  /** The response to the connection's latest request. */
   latest?: ServerResponse;
   /** While `latest` is pipelined and waits its turn, the response before it. */
   ahead?: ServerResponse | undefined;
@@ -28,7 +28,7 @@ export class Connections {
     };
   }
 
-  /** A declined upgrade brings its connection here a second time. */
+  /** Tracks a connection. After a declined upgrade, the server adds the same connection again. */
   add(socket: Duplex): void {
     if (!this.#open.has(socket)) socket.on('close', this.#forget);
     this.#open.set(socket, {});
@@ -44,7 +44,7 @@ export class Connections {
   /** Handles a server's `clientError` event. */
   refuse(error: Error, socket: Duplex): void {
     const { latest, ahead } = this.#open.get(socket) ?? {};
-    // The last request that arrived whole. Its client must not take the refusal for its answer.
+    // The last request that arrived whole. Its client must not mistake the refusal for that request's response.
     const good = latest?.req.complete ? latest : ahead;
     const isOwed = good !== undefined && !good.writableFinished;
     const response = isOwed ? good : latest;

@@ -29,7 +29,7 @@ export function dispatcherFor(target: Servable): Dispatcher {
   const handler = typeof target === 'function' ? target : target?.fetch;
   if (typeof handler !== 'function') throw new TypeError('expected an XRPCRouter or a fetch handler');
   const dispatcher = dispatcherOf(handler);
-  // A tracer's `Proxy` around `fetch` has its fields too, but wants to be called.
+  // A tracer may wrap `fetch` in a `Proxy`. That has the same dispatcher, but must not be bypassed.
   if (dispatcher?.fetch === handler) return dispatcher;
   return new Dispatcher({
     handleNotFound: async (request) =>
@@ -37,7 +37,7 @@ export function dispatcherFor(target: Servable): Dispatcher {
   });
 }
 
-/** What Node lets through and other runtimes do not. A `Request` could not carry a TRACE. */
+/** Refuses requests that Node lets through and other runtimes do not. A `Request` could not carry a TRACE. */
 function messageError({ method, headers, httpVersionMinor }: IncomingMessage): XRPCError | undefined {
   if (method === 'TRACE') return badRequest('TRACE is not supported', 405, { allow: 'GET, HEAD, POST' });
   if (headers.host === undefined && httpVersionMinor === 1) return badRequest('the Host header is missing');
@@ -46,7 +46,7 @@ function messageError({ method, headers, httpVersionMinor }: IncomingMessage): X
 
 function failToSend(error: unknown, call: NodeCall): void {
   if (isBug(error) && !call.disconnected) call.report(error);
-  // With the head gone, only a broken connection can tell the client that the body is incomplete.
+  // Once the headers are sent, only a broken connection can tell the client that the body is incomplete.
   if (call.outgoing.headersSent) call.breakOff();
   else void send(call, new InternalServerError().toResponse());
 }
@@ -84,6 +84,9 @@ function withHostHeaders(response: Response, outgoing: ServerResponse): Response
 /**
  * A listener for node:http, node:http2, Express or Connect, mounted at the root or at `/xrpc`. Where there is a
  * `next`, a path outside `/xrpc/` that the router has nothing for goes on to it.
+ *
+ * @example
+ * app.use(toRequestListener(router)); // before any body parser
  */
 export function toRequestListener(target: Servable): RequestListener {
   const dispatcher = dispatcherFor(target);

@@ -21,7 +21,7 @@ export class NodeCall extends Call {
   readonly incoming: IncomingMessage;
   /** Whether the client is holding its body back until it is told `100 Continue`. */
   awaitsContinue = false;
-  /** The server's count, if it is one of ours. */
+  /** What `terminate` waits for. Set only under `serve` and `createServer`. */
   pendingWork: PendingWork | undefined;
 
   readonly #target: string;

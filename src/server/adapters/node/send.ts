@@ -46,7 +46,7 @@ function sendWhole(call: NodeCall, { status, fields }: JsonResponse, content: st
   headers['content-length'] = String(length);
   outgoing.writeHead(status, headers);
 
-  // ASCII is the same in both, and Latin-1 is copied where UTF-8 would be encoded.
+  // ASCII text is the same in both encodings, and Latin-1 is faster: Node only copies it.
   const encoding = length === content.length ? 'latin1' : 'utf8';
   call.abandonBody();
   if (isUploading(call)) {
@@ -66,7 +66,7 @@ function withSendableHeaders(response: Response): Response {
 
 async function sendStream(call: NodeCall, response: Response): Promise<void> {
   if (call.disconnected) return discardBody(response);
-  // The response's body may be made from the request's, and after the head it is too late to ask for that.
+  // The response's body may be made from the request's, and after the headers it is too late for `100 Continue`.
   if (response.ok) call.sendContinue();
   if (call.method === 'HEAD') response = withoutBody(response);
   else if (response.status >= 400 && isUploading(call)) {

@@ -43,7 +43,12 @@ const IDLE_SWEEP_MS = 20;
 /** Spares a request with no body the life cycle of a stream. A Node that is too old for it ignores it. */
 const NODE_DEFAULTS = { optimizeEmptyRequests: true };
 
-/** An HTTP server for a router. It is not listening yet. */
+/**
+ * Like `serve`, but the server is not listening yet.
+ *
+ * @example
+ * createServer(router).listen('/run/service.sock');
+ */
 export function createServer(target: Servable, options: ServerOptions = {}): XRPCServer {
   checkOptionNames('createServer', options, ['terminateSeconds'], MISPLACED_OPTIONS);
   return buildServer(target, options);
@@ -71,7 +76,7 @@ function buildServer(target: Servable, options: ServerOptions): XRPCServer {
   // The listener refuses a missing Host itself, in JSON.
   const server = http.createServer({ ...NODE_DEFAULTS, ...options, requireHostHeader: false }, accept);
   // Node would say `100 Continue` at once, and the client would upload to a call that fails its auth.
-  // It is still emitted as a `request`, which is what instrumentation watches.
+  // The call is still emitted as a `request`, which is what instrumentation watches.
   server.on('checkContinue', (incoming, outgoing) => server.emit('request', incoming, outgoing));
   server.on('checkExpectation', (incoming, outgoing) => {
     void send(new NodeCall(incoming, outgoing), badRequest('Expect must be 100-continue', 417).toResponse());
@@ -100,7 +105,13 @@ function buildServer(target: Servable, options: ServerOptions): XRPCServer {
   return Object.assign(server, { terminate, [Symbol.asyncDispose]: terminate });
 }
 
-/** Serves a router, and resolves once it is listening. */
+/**
+ * Serves a router on Node, subscriptions included, and resolves once it is listening.
+ *
+ * @example
+ * const server = await serve(router, { port: 3000 });
+ * process.once('SIGTERM', () => server.terminate());
+ */
 export async function serve(target: Servable, options: ServeOptions = {}): Promise<ListeningServer> {
   checkOptionNames('serve', options, ['port', 'host', 'terminateSeconds'], MISPLACED_OPTIONS);
   const { port = 3000, host, ...serverOptions } = options;

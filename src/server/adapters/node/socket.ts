@@ -36,7 +36,7 @@ function pack(frames: readonly Frame[]): Buffer {
   return packed;
 }
 
-/** A class, so that sockets share its functions. */
+/** A socket of `ws`, for `BufferedSocket`. It is a class, so that all sockets share its functions. */
 class NodeRawSocket implements RawSocket {
   readonly socket: BufferedSocket;
   readonly #ws: WebSocket;

@@ -33,7 +33,13 @@ export interface NodeWebSocket {
   close(): void;
 }
 
-/** Tunes subscriptions on Node, or adds them to a server of your own. */
+/**
+ * Tunes subscriptions on Node, or adds them to a server of your own.
+ *
+ * @example
+ * const { adapter } = createNodeWebSocket({ pingSeconds: 10 });
+ * await serve(new XRPCRouter({ websocket: adapter }));
+ */
 export function createNodeWebSocket(options?: WebSocketOptions): NodeWebSocket {
   checkSocketOptionNames('createNodeWebSocket', options);
   const adapter = new NodeAdapter(options);
@@ -138,7 +144,7 @@ function hangUp(this: Duplex): void {
 export class Upgrades {
   readonly #fallback: NodeAdapter;
   readonly #pendingWork: PendingWork | undefined;
-  /** By their signals. */
+  /** The open sockets, by their abort signals. */
   readonly #open = new Map<EventTarget | null, BufferedSocket>();
   readonly #forget = ({ target }: Event): void => void this.#open.delete(target);
   #isClosing = false;

@@ -1,6 +1,6 @@
 import type { StoreClient } from './redis-client.ts';
 
-/** What rate-limiter-flexible says of a key. Other limiters may give only the first two fields. */
+/** A key's count, as rate-limiter-flexible reports it. Other limiters may give only the first two fields. */
 export interface Usage {
   readonly remainingPoints: number;
   readonly msBeforeNext: number;
@@ -43,12 +43,12 @@ export interface RateLimitStatus {
 
 export const STORE_TIMEOUT_MS = 1000;
 
-/** The limiter that counts. `RLWrapperTimeouts` says that it has 0 points, whatever it wraps. */
+/** The limiter inside any `RLWrapperTimeouts`, which reports 0 points whatever it wraps. */
 export function unwrap(limiter: FlexibleLimiter): FlexibleLimiter {
   return limiter.timeoutMs! >= 0 && limiter.limiter && !limiter.points ? unwrap(limiter.limiter) : limiter;
 }
 
-/** Rejects only if the store fails. */
+/** Takes points from a key. Rejects only if the store fails, and not if the key is over its limit. */
 export async function consume(limiter: RateLimiter, key: string, points: number): Promise<RateLimitStatus> {
   const counter = unwrap(limiter);
   try {

@@ -14,7 +14,7 @@ import {
 import { isCommandTimeout, isDisconnected, untilAnswering } from './redis-client.ts';
 
 interface Store {
-  /** Asks the store and no more: it neither waits to space calls out nor turns to its insurance. */
+  /** The limiter with `execEvenly` and `insuranceLimiter` turned off, so that it only asks the store. */
   readonly bare: FlexibleLimiter;
   readonly gate: StoreGate;
 }
@@ -79,7 +79,7 @@ export async function charge(
     else ledger.charges.push(attempt);
     return answer;
   };
-  // One that spaces calls out in memory is slow on purpose.
+  // A limiter that spaces calls out in memory is slow on purpose, and gets no timeout.
   if (bare.execEvenly) return send();
 
   try {
@@ -143,7 +143,7 @@ class Charge {
         return Infinity;
       },
     );
-    // A key that is blocked in memory says 0: the store was not asked.
+    // A key that is blocked in memory reports 0 points, since the store was not asked.
     if (consumed === 0) return;
 
     // ioredis sends an unanswered command again on its next connection. Nobody can tell whether the first ran
@@ -151,7 +151,7 @@ class Charge {
     const points = this.#wasResent ? 2 * this.#points : this.#points;
     const { consumedPoints = 0 } = await limiter.reward(this.#key, points);
     const blockAt = limiter.inMemoryBlockOnConsumed ?? 0;
-    // Only the copy in memory: a key that really is over is blocked again by its next call.
+    // This lifts only the blocks in memory. A key that really is over is blocked again by its next call.
     if (blockAt > 0 && consumed >= blockAt) limiter.deleteInMemoryBlockedAll?.();
 
     // A block replaces the key's expiry, so the counts would outlast their window.

@@ -1,11 +1,14 @@
 // Bun resets a connection that has been silent for ten seconds, even while a handler is working on its request, and
-// tells nobody. Extending that for every request would be costly, so a timer extends it for those that take long.
+// tells nobody. Extending that timeout for every request would be costly, so a timer does it for slow requests.
 import { setInterval } from 'node:timers';
 
 import { after, isPromise, type Promisable } from '../../../base/index.ts';
 import { isJson } from '../reusable-json.ts';
 
-/** The most that Bun takes. With 0, for no limit, the connection would also stay for good after its response. */
+/**
+ * The longest timeout that Bun takes. With 0, for no limit, the connection would also stay for good after its
+ * response.
+ */
 const LONGEST_SECONDS = 255;
 /** A POST may be a client that has stalled in its upload, so it is not extended for ever. */
 const POST_EXTENSIONS = 300;
@@ -46,11 +49,12 @@ function extendAll(): void {
   timer = void clearInterval(timer);
 }
 
-/** Any other body may be a stream that pauses. */
+/** True for a value of `json()` and for an upgrade. Any other body may be a stream that pauses. */
 function isSentAtOnce(response: Response): boolean {
   return isJson(response) || response.status === 101;
 }
 
+/** Keeps Bun from resetting this request's connection until its response has been sent. */
 export function holdOpen(
   request: Request,
   server: BunServer,

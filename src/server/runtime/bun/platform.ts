@@ -6,7 +6,7 @@ import { reusableJson } from '../reusable-json.ts';
 import { zlibDecoding } from '../zlib.ts';
 import { holdOpen } from './idle-timeout.ts';
 
-/** Iterating over `Headers` is slow on Bun, and its `count` shows when there is no need: most responses have one. */
+/** Iterating over `Headers` is slow on Bun, and `count` shows when there is no need: most responses have one header. */
 class BunResponseHeaders implements ReplyHeaders {
   readonly #headers: Headers & { readonly count?: number };
 
@@ -48,7 +48,7 @@ function peer(request: Request, server: BunServer | undefined): Connection {
   return !remoteAddr && server?.url?.protocol === 'unix:' ? { isUnixSocket: true } : { remoteAddr };
 }
 
-/** Bun gives a bare path for a `Host` that could reach into the path, so the one in a whole URL is as it was sent. */
+/** Bun gives a bare path for a `Host` that could reach into the path, so the host in a whole URL is as it was sent. */
 function hostOf({ url }: Request): string | undefined {
   const start = url.indexOf('//') + 2;
   return url.startsWith('/') ? undefined : url.slice(start, url.indexOf('/', start));
@@ -63,7 +63,8 @@ export const platform: Platform = {
   findServer,
   peer,
   nativeRequest,
-  // Any other call waits when it reads its body. By then its auth has run, while Bun still knew the client's address.
+  // Only a GET joins a batch here. Others join when they read their body, so that auth runs while Bun still knows the
+  // client's address.
   serve: (request, server: BunServer, answer) =>
     holdOpen(request, server, request.method === 'GET' ? joinBatch().then(answer) : answer()),
   hostOf,

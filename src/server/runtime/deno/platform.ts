@@ -8,7 +8,7 @@ import { zlibDecoding } from '../zlib.ts';
 // the response is handed over. After that, a client that leaves shows as the cancelling of the response's body.
 const CLIENT_STATE: unique symbol = Symbol('client');
 
-/** The object that Deno passes beside each request is the one thing that both functions here are given. */
+/** The info object that Deno passes beside each request. `clientSignal` and `handOver` share their state on it. */
 interface WithClientState {
   [CLIENT_STATE]?: { controller?: AbortController; hasResponded?: true };
 }
@@ -23,7 +23,7 @@ function clientSignal({ signal }: Request, info: WithClientState): AbortSignal {
   return controller.signal;
 }
 
-/** Gives the response to send in place of this one. */
+/** Notes that the response has gone to Deno. Gives the response to send, whose cancelling aborts `clientSignal`. */
 function handOver(response: Response, info: WithClientState): Response {
   const state = (info[CLIENT_STATE] ??= {});
   const { controller } = state;

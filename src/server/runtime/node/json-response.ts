@@ -8,7 +8,7 @@ export function appendAll(headers: Headers, record: Record<string, string>): Hea
   return headers;
 }
 
-/** Response headers as a record. Of the forms that `writeHead` takes, only this one is safe with those who wrap it. */
+/** Response headers as a record. Of the forms that `writeHead` takes, only a record is safe with packages that wrap it. */
 export class PlainHeaders implements ReplyHeaders {
   /** By name, in lower case. */
   readonly record: Record<string, string>;
@@ -151,7 +151,7 @@ export class JsonResponse {
       Object.defineProperty(this.prototype, key, { value });
     }
 
-    // Every other member, whichever this version of Node has, is served by the `Response` of the moment.
+    // Every other member, whichever this version of Node has, is delegated to a native `Response`.
     const native = (response: JsonResponse) => (response.#native ??= response.toNative());
     for (const key of Reflect.ownKeys(base)) {
       const { get, value } = Object.getOwnPropertyDescriptor(base, key)!;

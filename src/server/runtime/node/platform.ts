@@ -20,7 +20,10 @@ function findServer(argument: unknown): HostInfo | undefined {
   return info?.incoming?.socket || typeof info?.address === 'string' ? info : undefined;
 }
 
-/** SvelteKit and others pass Node's headers on as they are. They go in place, since the request may be in use as a key. */
+/**
+ * SvelteKit and others pass Node's headers on as they are. These are deleted in place, since the request may be in
+ * use as a key.
+ */
 function withoutConnectionHeaders(request: Request): Request {
   for (const name of CONNECTION_HEADERS) if (name !== 'connection') request.headers.delete(name);
   return request;
