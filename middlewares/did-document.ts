@@ -2,6 +2,8 @@ import { parsePublicMultikey } from '@atcute/crypto';
 import { isHandle } from '@atcute/lexicons/syntax';
 import { type FetchMiddleware, InvalidRequestError, json, lightMiddleware } from 'xrpc-router';
 
+import { checkOptionNames } from '../src/base/index.ts';
+
 export interface DidService {
   /** Such as `#bsky_fg` or `#atproto_labeler`. */
   id: string;
@@ -90,13 +92,25 @@ function checkKey(id: string, key: string): string {
   try {
     if (parsePublicMultikey(multikey).publicKeyBytes.length === 33) return multikey;
   } catch {
-    // Said below, without the value: it may be a private key.
+    // Reported below, without the value, which may be a private key.
   }
   return fail(`the key ${id} must be a public k256 or p256 key, as from exportPublicKey('multikey')`);
 }
 
-/** Serves the document of a did:web service. Throws at once if clients would not be able to use it. */
-export function didDocument({ did, services, keys = [] }: DidDocumentOptions): FetchMiddleware {
+/**
+ * Serves the document of a did:web service. Throws at once if clients would not be able to use it.
+ *
+ * @example
+ * const services = [{ id: '#bsky_fg', type: 'BskyFeedGenerator' }];
+ * router.use(didDocument({ did: 'did:web:feed.example.com', services }));
+ */
+export function didDocument(options: DidDocumentOptions): FetchMiddleware {
+  checkOptionNames('didDocument', options, ['did', 'services', 'keys'], {
+    verificationMethod: 'in keys',
+    publicKeyMultibase: 'in an entry of keys',
+    serviceEndpoint: 'in an entry of services',
+  });
+  const { did, services, keys = [] } = options;
   const origin = originOf(did);
   const document = {
     '@context': [

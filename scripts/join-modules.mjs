@@ -55,17 +55,19 @@ function reachedFrom(graph, ...paths) {
 const ROOT_CHUNKS = {
   // The files that differ by runtime import this one, and the next imports them.
   base: (graph) => reachedFrom(graph, ...byRuntime),
-  core: (graph) => reachedFrom(graph, 'dist/src/server/router/xrpc-handler.js'),
   // The adapters behind `#websocket` import this one, and the next imports them.
-  sockets: (graph) => reachedFrom(graph, ...Object.values(imports['#websocket'])),
+  core: (graph) =>
+    reachedFrom(graph, 'dist/src/server/router/xrpc-handler.js', ...Object.values(imports['#websocket'])),
   // Apart, so that a Worker with a single handler leaves the sockets out.
   router: (graph) => reachedFrom(graph, 'dist/src/server/router/router.js'),
 };
 
 function groupOf([name, find]) {
   let files, root;
-  const holds = (file, graph) =>
-    (files ??= find(graph)).has(file) && (root ??= reachedFrom(graph, exports['.'])).has(file);
+  // The root also loads what `#limiter` takes from src/base, which would otherwise be a file of its own.
+  const isOfRoot = (file, graph) =>
+    (root ??= reachedFrom(graph, exports['.'])).has(file) || dirname(file) === resolve('dist/src/base');
+  const holds = (file, graph) => (files ??= find(graph)).has(file) && isOfRoot(file, graph);
   return { debugName: name, name: (file, graph) => (holds(file, graph) ? name : null) };
 }
 

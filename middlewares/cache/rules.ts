@@ -1,8 +1,9 @@
 import type { Nsid } from '@atcute/lexicons/syntax';
 import type { XRPCQueryMetadata } from '@atcute/lexicons/validations';
 
-import { MethodMap } from '../shared/methods.ts';
-import { checkOptionNames, checkWholeNumber } from '../shared/options.ts';
+import { invalidOption } from '../../src/base/index.ts';
+import { MethodMap } from '../shared/method-map.ts';
+import { checkWholeNumber, refuseUnknownOptions } from '../shared/options.ts';
 
 type Method = Nsid | `${string}.*` | XRPCQueryMetadata | { readonly mainSchema: XRPCQueryMetadata };
 
@@ -31,7 +32,7 @@ function patternOf(method: Method, owner: string): string {
 }
 
 function addRule(byMethod: MethodMap<string>, rule: CacheRule, owner: string): void {
-  checkOptionNames(owner, rule, ['methods', 'maxAgeSeconds', 'staleWhileRevalidateSeconds', 'public']);
+  refuseUnknownOptions(owner, rule, ['methods', 'maxAgeSeconds', 'staleWhileRevalidateSeconds', 'public']);
   const {
     methods,
     maxAgeSeconds,
@@ -43,7 +44,7 @@ function addRule(byMethod: MethodMap<string>, rule: CacheRule, owner: string): v
   }
   checkWholeNumber(`${owner}.maxAgeSeconds`, maxAgeSeconds);
   checkWholeNumber(`${owner}.staleWhileRevalidateSeconds`, staleSeconds);
-  if (typeof isPublic !== 'boolean') throw new TypeError(`${owner}.public must be true or false`);
+  if (typeof isPublic !== 'boolean') throw invalidOption(`${owner}.public`, 'true or false', isPublic);
 
   const directives = [isPublic ? 'public' : 'private', `max-age=${maxAgeSeconds}`];
   if (staleSeconds > 0) directives.push(`stale-while-revalidate=${staleSeconds}`);

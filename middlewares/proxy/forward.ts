@@ -1,17 +1,17 @@
 import { InvalidRequestError, UpstreamFailureError, UpstreamTimeoutError, XRPCError } from 'xrpc-router';
 
-import { timerDelay } from '../../src/base/index.ts';
+import { readNumbers, readTimeout, startTimeout } from '../../src/base/index.ts';
 import { brokenBody, tooLarge } from '../../src/server/internal.ts';
 import { assertPassable, BODY_HEADERS, pick, REQUEST_HEADERS, RESPONSE_HEADERS } from './headers.ts';
+import { observeStream, type StreamObserver } from './observe-stream.ts';
 import { ACCEPT_ENCODING, toClientResponse } from './response.ts';
-import { watched, type Watcher } from './watched.ts';
 
 export interface ForwardOptions {
   /** Request headers to pass, besides `accept`, `accept-language`, `content-type`, `x-atproto-*` and Bluesky's own. */
   requestHeaders?: readonly string[] | undefined;
   /** Response headers to pass back, besides `content-type`, `content-language`, `retry-after` and Bluesky's own. */
   responseHeaders?: readonly string[] | undefined;
-  /** How long an upload may stand still, or the service take to start its response. Default: 30. */
+  /** How long an upload may stand still, or the service take to start its response. 0 is no limit. Default: 30. */
   timeoutSeconds?: number | undefined;
   /** The largest request body, as sent. Default: 100 MiB. */
   bodyBytes?: number | undefined;
@@ -25,45 +25,38 @@ type Forward = (
 ) => Promise<Response>;
 
 export function createForwarder(send: typeof fetch, options: ForwardOptions): Forward {
-  const {
-    requestHeaders = [],
-    responseHeaders = [],
-    timeoutSeconds = 30,
-    bodyBytes = 100 * 1024 * 1024,
-  } = options;
+  const { requestHeaders = [], responseHeaders = [] } = options;
   assertPassable([...requestHeaders, ...responseHeaders]);
-  if (!(timeoutSeconds > 0 && bodyBytes >= 0)) {
-    throw new RangeError('proxy: timeoutSeconds and bodyBytes must be positive numbers');
-  }
+  const timeoutSeconds = readTimeout(options, 30);
+  const { bodyBytes } = readNumbers({ bodyBytes: 100 * 1024 * 1024 }, options);
 
   const getHeaders = [...REQUEST_HEADERS, ...requestHeaders];
   const postHeaders = [...getHeaders, ...BODY_HEADERS];
   const passedBack = [...RESPONSE_HEADERS, ...responseHeaders];
-  const timeoutMs = timerDelay(timeoutSeconds * 1000);
 
   return async (request, url, token, signal) => {
     if (Number(request.headers.get('content-length')) > bodyBytes) throw tooLarge(bodyBytes);
 
-    // Its reason is the response, since `fetch` hides why a request failed.
+    // Aborted with the error to send to the client, since `fetch` hides why a request failed.
     const failure = new AbortController();
-    let timer: ReturnType<typeof setTimeout> | undefined;
-    let isWaiting = true;
-    let isCallersTurn = false;
+    let cancelTimeout: (() => void) | undefined;
+    let isSettled = false;
+    let isWaitingForClient = false;
     const timedOut = () =>
-      isCallersTurn
+      isWaitingForClient
         ? new InvalidRequestError({ status: 408, message: `no more of the body came in ${timeoutSeconds} s` })
         : new UpstreamTimeoutError({ message: `${url.host} gave no answer in ${timeoutSeconds} s` });
-    const restartClock = () => {
-      clearTimeout(timer);
-      if (isWaiting) timer = setTimeout(() => failure.abort(timedOut()), timeoutMs);
+    const restartTimeout = () => {
+      cancelTimeout?.();
+      if (!isSettled) cancelTimeout = startTimeout(timeoutSeconds * 1000, () => failure.abort(timedOut()));
     };
-    const upload: Watcher = {
-      onWait: () => (isCallersTurn = true),
+    const upload: StreamObserver = {
+      onWait: () => (isWaitingForClient = true),
       onProgress(size) {
-        isCallersTurn = false;
+        isWaitingForClient = false;
         if (size > bodyBytes) failure.abort(tooLarge(bodyBytes));
         failure.signal.throwIfAborted();
-        restartClock();
+        restartTimeout();
       },
       onFailure: (cause) => failure.abort(brokenBody(cause)),
     };
@@ -77,12 +70,12 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
       // HEAD too goes as GET, so that an XRPC error can be told from any other.
       method: isPost ? 'POST' : 'GET',
       headers,
-      body: isPost && request.body ? watched(request.body, upload) : null,
+      body: isPost && request.body ? observeStream(request.body, upload) : null,
       duplex: 'half',
       signal: AbortSignal.any([signal, failure.signal]),
     };
 
-    restartClock();
+    restartTimeout();
     try {
       return await toClientResponse(await send(url, init), url.host, passedBack);
     } catch (cause) {
@@ -95,8 +88,8 @@ export function createForwarder(send: typeof fetch, options: ForwardOptions): Fo
         cause,
       });
     } finally {
-      isWaiting = false;
-      clearTimeout(timer);
+      isSettled = true;
+      cancelTimeout?.();
     }
   };
 }

@@ -8,9 +8,10 @@ import {
 } from 'xrpc-router';
 import { createDidResolver, createServiceJwt } from 'xrpc-router/auth';
 
+import { readChoice } from '../../src/base/index.ts';
 import { namesWebSocket, nsidOfPath } from '../../src/server/internal.ts';
 import { createForwarder } from './forward.ts';
-import type { ProxyForwardOptions, ProxyOptions } from './options.ts';
+import { checkProxyOptions, type ProxyForwardOptions, type ProxyOptions } from './options.ts';
 import { compileDefaults, findEndpoint, type Service, serviceOfHeader, serviceOfOption } from './services.ts';
 
 export type { ProxyForwardOptions, ProxyOptions, ProxySigner, ProxyTarget } from './options.ts';
@@ -38,50 +39,54 @@ function checkForwardable({ method, headers }: Request): void {
 /**
  * Forwards calls that carry `atproto-proxy`, or that have a default service, as the caller's account. A method of the
  * router's own stays local.
+ *
+ * @example
+ * router.use(
+ *   proxy({
+ *     auth: ({ request }) => checkAccessToken(request),
+ *     signer: async ({ credentials: { did } }) => ({ issuer: did, key: await loadSigningKey(did) }),
+ *   }),
+ * );
  */
 export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyMiddleware<TCredentials> {
-  const { auth, signer, allow, tokenAudience = 'did#service' } = options;
-  if (typeof auth !== 'function' || typeof signer !== 'function') {
-    throw new TypeError('proxy needs auth and signer functions');
-  }
-  if (tokenAudience !== 'did' && tokenAudience !== 'did#service') {
-    throw new TypeError("proxy: tokenAudience must be 'did' or 'did#service'");
-  }
+  checkProxyOptions(options);
+  const { auth, signer, allow } = options;
+  const tokenAudience = readChoice('tokenAudience', options.tokenAudience, ['did#service', 'did']);
   const defaults = compileDefaults(options.defaultServices ?? {});
   const resolver = options.resolver ?? createDidResolver();
   const send = createForwarder(resolver.fetch ?? createDidResolver().fetch, options);
 
-  /** Auth and `allow`, which come before any lookup. Gives the function that signs for the caller. */
-  const admit = async (
+  /** Runs `auth` and `allow`, which come before any lookup. Gives the function that signs for the caller. */
+  const authorize = async (
     source: Source,
     nsid: Nsid,
     service: Service,
-    known: ProxyForwardOptions<TCredentials>,
+    overrides: ProxyForwardOptions<TCredentials>,
   ) => {
     const { request, signal, connection = {} } = source;
     const target = { nsid, audience: service.audience };
     const credentials =
-      known.credentials ?? (await auth({ ...target, request, connection, signal, params: {} }));
+      overrides.credentials ?? (await auth({ ...target, request, connection, signal, params: {} }));
     const call = { ...target, credentials, signal, query: new URL(request.url).searchParams };
     if (allow && !(await allow(call))) {
       throw new ForbiddenError({ message: `${nsid} may not be proxied to ${service.audience}` });
     }
     return async () => {
-      const identity = await signer(call);
+      const { key, keypair, ...identity } = await signer(call);
       const audience = identity.audience ?? (tokenAudience === 'did' ? service.did : service.audience);
-      return createServiceJwt({ ...identity, audience, lxm: identity.lxm ?? nsid });
+      return createServiceJwt({ ...identity, keypair: keypair ?? key!, audience, lxm: identity.lxm ?? nsid });
     };
   };
 
-  const relay = async (
+  const forwardTo = async (
     source: Source,
     nsid: Nsid,
     service: Service,
-    known: ProxyForwardOptions<TCredentials> = {},
+    overrides: ProxyForwardOptions<TCredentials> = {},
   ) => {
     const { request, signal } = source;
     checkForwardable(request);
-    const sign = known.anonymous ? undefined : await admit(source, nsid, service, known);
+    const sign = overrides.anonymous ? undefined : await authorize(source, nsid, service, overrides);
     const endpoint = await findEndpoint(resolver, service, signal);
     const url = new URL(`/xrpc/${nsid}${new URL(request.url).search}`, endpoint);
     return send(request, url, await sign?.(), signal);
@@ -93,19 +98,19 @@ export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyM
     if (nsid === undefined) return next();
     const header = call.header('atproto-proxy');
     const service = header === null ? defaults.find(nsid) : serviceOfHeader(header);
-    return service ? relay(call, nsid, service) : next();
+    return service ? forwardTo(call, nsid, service) : next();
   });
 
-  const forward: ProxyMiddleware<TCredentials>['forward'] = async (context, known = {}) => {
+  const forward: ProxyMiddleware<TCredentials>['forward'] = async (context, overrides = {}) => {
     const { url, headers } = context.request;
     const nsid = nsidOfPath(new URL(url).pathname);
     if (nsid === undefined) throw new TypeError('proxy: forward takes the context of a call to /xrpc/<nsid>');
 
-    const header = known.anonymous ? null : headers.get('atproto-proxy');
+    const header = overrides.anonymous ? null : headers.get('atproto-proxy');
     const fallback =
-      known.service === undefined ? defaults.find(nsid) : serviceOfOption(known.service, 'service');
+      overrides.service === undefined ? defaults.find(nsid) : serviceOfOption(overrides.service, 'service');
     const service = header === null ? fallback : serviceOfHeader(header);
-    if (service) return relay(context, nsid, service, known);
+    if (service) return forwardTo(context, nsid, service, overrides);
     throw new TypeError(`proxy: ${nsid} has no default service: list it in defaultServices, or pass service`);
   };
   return Object.assign(middleware, { forward });

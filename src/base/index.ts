@@ -1,4 +1,4 @@
-export { backOff } from './backoff.ts';
+export { backOff, backoffMs } from './backoff.ts';
 export { ByteCollector, type Chunks, chunksOf, collect, streamOf } from './chunks.ts';
 export { CircuitBreaker } from './circuit-breaker.ts';
 export { causesOf, messageOf } from './errors.ts';
@@ -15,6 +15,7 @@ export {
   msUntil,
   nextTurn,
   sleep,
+  startTimeout,
   TimedCalls,
   timerDelay,
   withTimeout,

@@ -4,8 +4,43 @@ import { after, chunksOf, collect, type Promisable } from '../../base/index.ts';
 import { assertUnread, brokenBody, whileDraining, withoutBody } from '../http/index.ts';
 import type { Connection } from '../runtime/index.ts';
 import { Call, callsByRequest } from './call.ts';
-import { givenConnection, type HostArguments, lifetimeOf } from './host.ts';
 import { Upgrade, upgradeWith } from './upgrade.ts';
+
+/** The second and third arguments of `router.fetch`. */
+export interface HostArguments {
+  readonly env?: unknown;
+  readonly ctx?: unknown;
+}
+
+interface Lifetime {
+  waitUntil(work: Promise<unknown>): void;
+}
+
+/** A Worker's execution context, the user's `{ waitUntil }`, or the context in SvelteKit's request event. */
+function lifetimeOf({ env, ctx }: HostArguments): Lifetime | undefined {
+  const candidates = [ctx, env, (env as { platform?: { ctx?: unknown } } | undefined)?.platform?.ctx];
+  return candidates.find((candidate): candidate is Lifetime => Object(candidate).waitUntil);
+}
+
+interface AddressSource {
+  /** Given by the user. */
+  remoteAddr?: unknown;
+  /** SvelteKit's request event. */
+  getClientAddress?(): string | undefined;
+}
+
+/** The client's address, if the user or the host passed it beside the request. */
+function givenConnection(env: unknown): Connection | undefined {
+  const source = env as AddressSource | null | undefined;
+  if (typeof source?.remoteAddr === 'string') return { remoteAddr: source.remoteAddr };
+  try {
+    const remoteAddr = source?.getClientAddress?.();
+    return remoteAddr ? { remoteAddr } : undefined;
+  } catch {
+    // SvelteKit throws when its adapter does not know the address.
+    return undefined;
+  }
+}
 
 function failBody(cause: unknown): never {
   throw brokenBody(cause);
@@ -13,13 +48,14 @@ function failBody(cause: unknown): never {
 
 /** A call that arrived as a `Request`: from a runtime, or from a middleware that passed on a new one. */
 export class FetchCall extends Call {
-  /** The request as it was passed in, which may be a host's stand-in for one. */
+  /** The request as it was passed in, which may be a host's imitation of a `Request`. */
   readonly #request: Request;
   /** The runtime's or the host's server, if that passed the request in. */
   readonly server: unknown;
   readonly hasTrustedLength: boolean;
 
   readonly #host: HostArguments;
+  /** The request that user code has been given, once it has asked for one. */
   #exposedRequest: Request | undefined;
   #body: Uint8Array | undefined;
   #signal: AbortSignal | undefined;
@@ -40,7 +76,7 @@ export class FetchCall extends Call {
     this.#host = host;
     this.server = server;
     this.#exposedRequest = this.outer && request;
-    // Such a router opens its own socket, unless only the transport can.
+    // An inner router opens its own socket, unless only the transport can.
     if (outer || owner?.upgrade.holdsSocket) this.#upgrade = this.outer!.upgrade;
     this.hasTrustedLength = owner?.hasTrustedLength ?? Boolean(server);
     if (outer) callsByRequest.set(request, this);
@@ -86,7 +122,7 @@ export class FetchCall extends Call {
     const isSized = this.hasTrustedLength && declaredLength !== null && Number(declaredLength) <= maxBytes;
     const reading =
       isSized && source.bytes
-        ? (after(platform.gather?.(), () => source.bytes()) as Promise<Uint8Array>)
+        ? (after(platform.joinBatch?.(), () => source.bytes()) as Promise<Uint8Array>)
         : collect(chunksOf(source.body, source === request), maxBytes);
     return reading.then((body) => {
       this.#wasReadWhole = body !== undefined;
@@ -113,7 +149,7 @@ export class FetchCall extends Call {
   protected ownRequest(): Request {
     if (this.#exposedRequest === undefined) {
       const body = this.#request.bodyUsed ? this.#body : undefined;
-      this.#exposedRequest = platform.realRequest(this.#request, body as BodyInit | undefined);
+      this.#exposedRequest = platform.nativeRequest(this.#request, body as BodyInit | undefined);
       callsByRequest.set(this.#exposedRequest, this);
     }
     return this.#exposedRequest;
@@ -128,7 +164,7 @@ export class FetchCall extends Call {
   #createSignal(): AbortSignal {
     const own = this.#request.signal;
     const outer = this.outer?.signal;
-    // A copy of a request follows the runtime's signal, so its own is no better than that.
+    // A copied request follows the runtime's signal. Where `clientSignal` has to correct that, the copy's is wrong too.
     if (outer) return outer === own || platform.clientSignal ? outer : AbortSignal.any([outer, own]);
     return (this.server ? platform.clientSignal?.(this.#request, this.server) : undefined) ?? own;
   }

@@ -1,7 +1,7 @@
 import { charge, refundCall } from '#limiter';
 
+import { checkOptionNames, invalidOption, oncePer } from '../../base/index.ts';
 import {
-  addressKey,
   editHeaders,
   InternalServerError,
   NotEnoughResourcesError,
@@ -32,9 +32,21 @@ export interface RateLimit<TContext> {
 
 export type RateLimits<TContext> = RateLimit<TContext> | readonly RateLimit<TContext>[];
 
+const ON_LIMITER = 'on the limiter';
 const REPORT_EVERY_MS = 10_000;
-/** When each limit last told `onError` of its store. */
-const reportedAt = new WeakMap<object, number>();
+const reportThrottles = new WeakMap<object, () => boolean>();
+
+/** Whether `onError` should be told now that this limit's store is down. */
+function isDueToReport(limit: object): boolean {
+  if (!reportThrottles.has(limit)) reportThrottles.set(limit, oncePer(REPORT_EVERY_MS));
+  return reportThrottles.get(limit)!();
+}
+
+function checkCost(points: number): void {
+  if (!Number.isInteger(points) || points < 0) {
+    throw invalidOption("a rate limit's cost", 'a whole number', points, RangeError);
+  }
+}
 
 export function checkRateLimits<TContext>(option: RateLimits<TContext> = []): RateLimit<TContext>[] {
   const limits = [option].flat();
@@ -45,12 +57,24 @@ export function checkRateLimits<TContext>(option: RateLimits<TContext> = []): Ra
         'a rate limit needs a limiter with points and duration: use a list of limits, or workersLimiter',
       );
     }
+    checkOptionNames(
+      'a rate limit',
+      limit,
+      ['limiter', 'key', 'cost', 'bypass', 'whenDown', 'ipv6PrefixBits'],
+      {
+        points: ON_LIMITER,
+        duration: ON_LIMITER,
+        blockDuration: ON_LIMITER,
+        keyPrefix: ON_LIMITER,
+      },
+    );
+    if (typeof limit.cost !== 'function') checkCost(limit.cost ?? 1);
     if ('client' in limit.limiter && limit.whenDown !== 'allow' && limit.whenDown !== 'refuse') {
       throw new TypeError("a rate limit on a shared store needs whenDown: 'allow' or 'refuse'");
     }
     const bits = limit.ipv6PrefixBits ?? 64;
     if (!Number.isInteger(bits) || bits < 0 || bits > 128) {
-      throw new RangeError('ipv6PrefixBits must be from 0 to 128');
+      throw invalidOption('ipv6PrefixBits', 'from 0 to 128', bits, RangeError);
     }
   }
   return limits;
@@ -63,7 +87,7 @@ function clientKey({ remoteAddr }: Connection, prefixBits = 64): string {
   throw reported(new InternalServerError({ message }));
 }
 
-async function consume<TContext>(
+async function applyLimit<TContext>(
   limit: RateLimit<TContext>,
   call: Call,
   context: TContext,
@@ -72,29 +96,26 @@ async function consume<TContext>(
   if (limit.bypass && (await limit.bypass(context))) return undefined;
   const key = limit.key?.(context) ?? clientKey(call.connection, limit.ipv6PrefixBits);
   const points = typeof cost === 'function' ? cost(context) : cost;
-  if (!Number.isInteger(points) || points < 0) {
-    throw new RangeError(`a rate limit's cost must be a whole number, not ${points}`);
-  }
+  checkCost(points);
 
-  const storeDown = (cause: unknown, refuses?: boolean): undefined => {
+  const onStoreDown = (cause: unknown, refuses?: boolean): undefined => {
     const error = new NotEnoughResourcesError({
       message: "the rate limiter's store is down: try again later",
       cause,
     });
-    const isNews = !(Date.now() - reportedAt.get(limit)! < REPORT_EVERY_MS);
-    if (isNews) reportedAt.set(limit, Date.now());
+    const shouldReport = isDueToReport(limit);
     if (refuses) {
       refundCall(call);
-      throw isNews ? reported(error) : error;
+      throw shouldReport ? reported(error) : error;
     }
-    if (isNews) call.report(error);
+    if (shouldReport) call.report(error);
   };
-  return charge(limiter, key, points, call, storeDown).catch((cause: unknown) =>
-    storeDown(cause, limit.whenDown !== 'allow'),
+  return charge(limiter, key, points, call, onStoreDown).catch((cause: unknown) =>
+    onStoreDown(cause, limit.whenDown !== 'allow'),
   );
 }
 
-/** Of limits that are over, the one that lasts longest. Otherwise the one with the fewest points left. */
+/** The status to report: the exceeded limit that lasts longest, or else the limit with the fewest points left. */
 function tighter(
   a: RateLimitStatus | undefined,
   b: RateLimitStatus | undefined,
@@ -125,12 +146,12 @@ export async function enforceRateLimits<TContext>(
   call: Call,
   context: TContext,
 ): Promise<RateLimitStatus | undefined> {
-  const statuses = await Promise.all(limits.map((limit) => consume(limit, call, context)));
+  const statuses = await Promise.all(limits.map((limit) => applyLimit(limit, call, context)));
   const status = statuses.reduce(tighter, undefined);
   if (!status?.isOver) return status;
 
   const headers = headersFor(status);
-  // A limiter with no duration never resets, and says -1.
+  // A limiter with no duration never resets, and its `msBeforeNext` is -1.
   const seconds = Math.ceil(status.usage.msBeforeNext / 1000);
   if (seconds > 0) headers.push(['retry-after', String(seconds)]);
   const message = `the limit of ${status.limiter.points} points in ${status.limiter.duration} s is used up`;
@@ -140,8 +161,20 @@ export async function enforceRateLimits<TContext>(
 export function withRateLimitHeaders(response: Response, status: RateLimitStatus | undefined): Response {
   if (status === undefined) return response;
   return editHeaders(response, (headers) => {
-    // A limit further in may have been tighter.
+    // An inner middleware or the route may have set the headers of a tighter limit.
     if (Number(headers.get('ratelimit-remaining') ?? Infinity) <= status.usage.remainingPoints) return;
     for (const [name, value] of headersFor(status)) headers.set(name, value);
   });
+}
+
+/** An IPv4 address as it is, and an IPv6 address as its prefix, since one client can use a whole /64 or more. */
+function addressKey(address: string, prefixBits: number): string {
+  if (!address.includes(':')) return address;
+
+  // The URL parser gives one spelling, in hexadecimal groups with at most one `::`.
+  const host = new URL(`http://[${address.split('%', 1)[0]}]`).hostname.slice(1, -1);
+  const [head = [], tail = []] = host.split('::').map((side) => side.split(':').filter(Boolean));
+  const groups = [...head, ...Array<string>(8 - head.length - tail.length).fill('0'), ...tail];
+  const bits = BigInt(`0x${groups.map((group) => group.padStart(4, '0')).join('')}`);
+  return `${(bits >> BigInt(128 - prefixBits)).toString(16)}/${prefixBits}`;
 }

@@ -1,5 +1,40 @@
+// How a call becomes a WebSocket: what a runtime's adapter provides, and how a subscription asks for a socket.
+
+import type { Promisable } from '../../base/index.ts';
 import { MethodNotImplementedError, refusal, type XRPCError } from '../http/index.ts';
-import type { SocketHandler, WebSocketAdapter } from './websocket-adapter.ts';
+
+/** Text for `xrpc.v1.json`, bytes for the other subprotocols. */
+export type Frame = Uint8Array | string;
+
+/** An open socket, as an adapter gives it to the router. */
+export interface WebSocketConnection {
+  /** Aborts when the socket closes. */
+  signal: AbortSignal;
+  /** An `xrpc.v1.json` frame is passed as a string, to be sent as text. */
+  send(data: Uint8Array): void | Promise<void>;
+  /** Called after each frame. The stream waits for a promise that it returns. */
+  drain(): void | Promise<void>;
+  close(code?: number, reason?: string): void;
+}
+
+export type SocketHandler = (socket: WebSocketConnection) => Promisable<void>;
+
+interface UpgradeDetails {
+  /** The subprotocol to echo, if the client offered one that the router speaks. */
+  readonly protocol: string | undefined;
+  /** The last argument that the runtime gave to `fetch`. */
+  readonly runtimeInfo: unknown;
+}
+
+/** Turns a request into a socket on one runtime. */
+export interface WebSocketAdapter {
+  /** Calls `handler` once the socket is open. Returns the response, or `undefined` if it has no way to upgrade. */
+  upgrade(
+    request: Request,
+    handler: SocketHandler,
+    details?: UpgradeDetails,
+  ): Promisable<Response | undefined>;
+}
 
 /** What a subscription asks of the transport. */
 export interface SocketRequest {
@@ -10,8 +45,8 @@ export interface SocketRequest {
 }
 
 /**
- * One call's way to a socket. The subscription asks for it, and the transport opens it only once the 101 has come
- * out of the middlewares, so that any of them can still refuse.
+ * The WebSocket upgrade of one call. The subscription asks for a socket, and the transport opens it only once the 101
+ * has come out of the middlewares, so that any middleware can still refuse.
  */
 export class Upgrade {
   /** Whether the transport holds the connection, and so upgrades with no adapter. */
@@ -30,8 +65,8 @@ export class Upgrade {
   }
 
   /**
-   * The socket to open, if the middlewares let the 101 through. Workers turns a copy of that into a 200. It is given
-   * once, and not kept for the life of the socket.
+   * The socket to open, if the middlewares let the 101 through. On Workers, a copy of the 101 is a 200. The request for
+   * a socket is returned once and then dropped, so that it does not live as long as the socket.
    */
   agreed(response: Response): SocketRequest | undefined {
     const asked = this.#asked;

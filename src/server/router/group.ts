@@ -4,27 +4,31 @@ import type {
   XRPCSubscriptionMetadata,
 } from '@atcute/lexicons/validations';
 
+import { checkOptionNames } from '../../base/index.ts';
 import type { Lexicon } from '../../schema/index.ts';
 import {
   compileHttpRoute,
   inherit,
+  MISPLACED_OPTIONS,
   type Route,
+  type RouteOptions,
   type RouteSettings,
   type RouteTable,
 } from '../pipeline/index.ts';
-import type { Subscriptions } from '../subscription/index.ts';
+import { misplacedWithSockets, type Subscriptions } from '../subscription/index.ts';
 import type {
   GroupOptions,
+  HintedAuth,
   InferredSubscriptionConfig,
   ParamsOf,
   ProcedureConfig,
   QueryConfig,
 } from './handler-types.ts';
-import type { HintedAuth } from './order-hint.ts';
+import { GROUP_OPTIONS, METHOD_OPTIONS } from './options.ts';
 
 /**
- * A config as a method takes it. Being a type of its own, it is also compared by its members: compared by its type
- * arguments, a config that names no context would not fit.
+ * The options of `group` and the `add…` methods. As a mapped type, it makes TypeScript compare configs by their members.
+ * Compared by its type arguments, a config that names no context would not fit.
  */
 type Options<TConfig, TCredentials, TInherited, TParams, TContext> = Omit<TConfig, 'auth'> &
   HintedAuth<TCredentials, TInherited, TParams, TContext>;
@@ -47,10 +51,15 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
   /**
    * A group whose methods inherit these options. A method's or an inner group's rate limits are added to them, and
    * any other option of theirs replaces the inherited one.
+   *
+   * @example
+   * const signedIn = router.group({ auth: serviceAuth(verifier) });
+   * signedIn.addQuery(ComExampleWhoAmI, { handler: ({ credentials }) => json({ did: credentials.issuer }) });
    */
   group<TCredentials = TInherited>(
     options: Options<GroupOptions<TCredentials, TContext>, TCredentials, TInherited, unknown, TContext> = {},
   ): RouteGroup<TContext, TCredentials> {
+    checkOptionNames('group', options, GROUP_OPTIONS, MISPLACED_OPTIONS);
     return new RouteGroup(this.#routes, this.#subscriptions, inherit(this.#settings, options, 'a group'));
   }
 
@@ -65,11 +74,20 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
       TContext
     >,
   ): this {
+    checkOptionNames<RouteOptions>('addQuery', config, METHOD_OPTIONS, MISPLACED_OPTIONS);
     this.#routes.add(compileHttpRoute('xrpc_query', query, config, this.#settings));
     return this;
   }
 
-  /** Serves a procedure at `POST /xrpc/<nsid>`. */
+  /**
+   * Serves a procedure at `POST /xrpc/<nsid>`.
+   *
+   * @example
+   * router.addProcedure(ComExampleCreateNote, {
+   *   auth: serviceAuth(verifier),
+   *   handler: async ({ input, credentials }) => json(await saveNote(credentials.issuer, input.text)),
+   * });
+   */
   addProcedure<TProcedure extends XRPCProcedureMetadata, TCredentials = TInherited>(
     procedure: Lexicon<TProcedure>,
     config: Options<
@@ -80,11 +98,21 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
       TContext
     >,
   ): this {
+    checkOptionNames<RouteOptions>('addProcedure', config, METHOD_OPTIONS, MISPLACED_OPTIONS);
     this.#routes.add(compileHttpRoute('xrpc_procedure', procedure, config, this.#settings));
     return this;
   }
 
-  /** Serves a subscription as a WebSocket at `/xrpc/<nsid>`. `timeoutSeconds` does not apply to it. */
+  /**
+   * Serves a subscription as a WebSocket at `/xrpc/<nsid>`. `timeoutSeconds` does not apply to it.
+   *
+   * @example
+   * router.addSubscription(ComExampleSubscribeNotes, {
+   *   async *handler({ signal }) {
+   *     for await (const note of newNotes(signal)) yield note;
+   *   },
+   * });
+   */
   addSubscription<TSubscription extends XRPCSubscriptionMetadata, TCredentials = TInherited>(
     subscription: Lexicon<TSubscription>,
     config: Options<
@@ -95,6 +123,7 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
       TContext
     >,
   ): this {
+    checkOptionNames<RouteOptions>('addSubscription', config, METHOD_OPTIONS, misplacedWithSockets());
     this.#routes.add(this.#subscriptions.compile(subscription, config, this.#settings));
     return this;
   }

@@ -32,7 +32,7 @@ export type InputOf<TInput extends XRPCBodyParam> = TInput extends XRPCLexBodyPa
     ? { request: { readonly body: ReadableStream<Uint8Array> } } & SchemalessInput<TInput>
     : unknown;
 
-/** `strict` parses JSON that has no schema. A schema's type says only that it names encodings, and not which. */
+/** `strict` parses JSON that has no schema. The types show only that a method has encodings, and not which. */
 type SchemalessInput<TInput> = TInput extends { encoding: readonly string[] } ? { input?: unknown } : unknown;
 
 // `json()` infers the type of its argument from the `JSONResponse` member of this union.
@@ -149,4 +149,23 @@ export interface InferredSubscriptionConfig<
 > extends Omit<SubscriptionConfig<TSubscription, TCredentials, TContext>, 'handler'> {
   handler: ((context: SubscriptionContext<TSubscription, NoInfer<TCredentials>, TContext>) => unknown) &
     NoInfer<(context: never) => AsyncIterable<MessageOf<TSubscription>>>;
+}
+
+declare const orderHint: unique symbol;
+
+/**
+ * TypeScript reads options from the top, so a handler above an inline `auth` settles `credentials` too early, on the
+ * inherited type. The compiler's error then names this interface, and its name says what to do.
+ */
+interface WriteAuthAboveHandlerAndRateLimit {
+  readonly [orderHint]: never;
+}
+
+type Hint<TCredentials, TInherited> = [TCredentials, TInherited] extends [TInherited, TCredentials]
+  ? WriteAuthAboveHandlerAndRateLimit
+  : never;
+
+export interface HintedAuth<TCredentials, TInherited, TParams, TContext> {
+  /** Write it above `rateLimit` and `handler`, which get their `credentials` type from it. */
+  auth?: AuthHook<TCredentials | Hint<NoInfer<TCredentials>, TInherited>, TParams, TContext> | undefined;
 }

@@ -1,13 +1,24 @@
 import { defaultWebSocket } from '#websocket';
 
+import { checkOptionNames } from '../../base/index.ts';
 import type { MethodSchema } from '../../schema/index.ts';
 import type { BunAdapter, BunWebSocketHandlers } from '../adapters/index.ts';
 import { Dispatcher, type FetchMiddleware } from '../pipeline/index.ts';
-import { Subscriptions } from '../subscription/index.ts';
+import { misplacedWithSockets, Subscriptions } from '../subscription/index.ts';
 import { RouteGroup } from './group.ts';
-import { type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
+import { ROUTER_OPTIONS, type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
 
-/** Serves XRPC methods. Export it as the default on Bun, Deno and Workers, or pass it to `serve` on Node. */
+/**
+ * Serves XRPC methods, and validates each call against its lexicon. Export it as the default on Bun, Deno and Workers,
+ * or pass it to `serve` on Node. `auth` and `rateLimit` go on a method or a group, and throw here.
+ *
+ * @example
+ * const router = new XRPCRouter({ middlewares: [cors()] });
+ * router.addQuery(ComExampleGreet, {
+ *   handler: ({ params }) => json({ message: `hello ${params.name}` }),
+ * });
+ * export default router;
+ */
 export class XRPCRouter<TContext = unknown> extends RouteGroup<TContext> {
   readonly #dispatcher: Dispatcher;
 
@@ -21,6 +32,7 @@ export class XRPCRouter<TContext = unknown> extends RouteGroup<TContext> {
   readonly websocket: BunWebSocketHandlers;
 
   constructor(options: XRPCRouterOptions<TContext> = {}) {
+    checkOptionNames('XRPCRouter', options, ROUTER_OPTIONS, misplacedWithSockets());
     const adapter = options.websocket ?? defaultWebSocket;
     const dispatcher = new Dispatcher(options);
     super(dispatcher.routes, new Subscriptions(adapter, options), routerSettings(options));

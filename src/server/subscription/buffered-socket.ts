@@ -1,16 +1,16 @@
-import { timerDelay } from '../../base/index.ts';
+import { backoffMs, deadlineIn, msUntil, timerDelay } from '../../base/index.ts';
 import type { Frame, WebSocketConnection } from '../pipeline/index.ts';
 import { XRPCSubscriptionError } from './error.ts';
 import type { SocketTuning } from './socket-options.ts';
 
 /** A runtime's own socket. */
-export interface Wire {
+export interface RawSocket {
   /** Sends frames in order, in one write where the runtime can. */
   write(frames: readonly Frame[]): void;
   /** The bytes that have been written but not yet taken by the operating system. */
   buffered(): number;
   close(code: number, reason: string): void;
-  /** Drops the connection with no goodbye. */
+  /** Drops the connection with no close frame. */
   terminate(): void;
   /** Absent where the runtime pings by itself. */
   ping?(): void;
@@ -19,34 +19,35 @@ export interface Wire {
 }
 
 const BATCH_BYTES = 64 * 1024;
-/** Not every runtime says when its buffer shrinks, so a paused socket also looks, less and less often. */
+/** Not every runtime says when its buffer shrinks, so a paused socket also polls, less and less often. */
 const MAX_POLL_MS = 250;
 /** The least time that a closing socket gets to deliver what it holds. */
 const MIN_CLOSE_SECONDS = 30;
 
 /** Batching, backpressure, pings and an orderly close, on top of a runtime's socket. */
 export class BufferedSocket implements WebSocketConnection {
-  readonly #wire: Wire;
+  readonly #raw: RawSocket;
   readonly #tuning: SocketTuning;
   readonly #controller = new AbortController();
   readonly #pingTimer: ReturnType<typeof setInterval> | undefined;
 
   #batch: Frame[] = [];
   #batchBytes = 0;
-  /** The wire's buffer at the last write. It can only have shrunk since. */
+  /** The raw socket's buffer at the last write. It can only have shrunk since. */
   #bufferedBytes = 0;
   #state: 'open' | 'closing' | 'closed' = 'open';
   /** Ends the current sleep of whoever is waiting for the buffer to shrink. */
   #wake: (() => void) | undefined;
-  /** Since the peer last showed that it is reading. */
+  /** Pings sent since the peer last showed that it is reading. */
   #missedPings = 0;
+  /** Bytes written that no pong has yet shown to be read. */
   #unconfirmedBytes = 0;
   #bytesBeforePing = 0;
 
-  constructor(wire: Wire, tuning: SocketTuning) {
-    this.#wire = wire;
+  constructor(raw: RawSocket, tuning: SocketTuning) {
+    this.#raw = raw;
     this.#tuning = tuning;
-    if (wire.ping && tuning.pingSeconds > 0) {
+    if (raw.ping && tuning.pingSeconds > 0) {
       this.#pingTimer = setInterval(() => this.#checkPeer(), timerDelay(tuning.pingSeconds * 1000));
     }
   }
@@ -59,8 +60,8 @@ export class BufferedSocket implements WebSocketConnection {
     if (this.#state !== 'open') return;
     this.#batch.push(frame);
     this.#batchBytes += frame.length;
-    if (!this.#wire.defer || this.#batchBytes >= BATCH_BYTES) this.#flush();
-    else if (this.#batch.length === 1) this.#wire.defer(this.#flush);
+    if (!this.#raw.defer || this.#batchBytes >= BATCH_BYTES) this.#flush();
+    else if (this.#batch.length === 1) this.#raw.defer(this.#flush);
   }
 
   drain(): void | Promise<void> {
@@ -83,12 +84,12 @@ export class BufferedSocket implements WebSocketConnection {
     this.#end('closing');
     void this.#shrinkTo(0, Math.max(this.#tuning.stallSeconds, MIN_CLOSE_SECONDS)).then((isInTime) => {
       if (this.#state === 'closed') return;
-      if (isInTime) this.#wire.close(code, reason);
-      else this.#wire.terminate();
+      if (isInTime) this.#raw.close(code, reason);
+      else this.#raw.terminate();
     });
   }
 
-  /** To be called when the wire's buffer may have shrunk. */
+  /** To be called when the raw socket's buffer may have shrunk. */
   readonly onDrain = (): void => this.#wake?.();
 
   readonly onPong = (): void => {
@@ -115,24 +116,25 @@ export class BufferedSocket implements WebSocketConnection {
       this.#batch = [];
       this.#unconfirmedBytes += this.#batchBytes;
       this.#batchBytes = 0;
-      this.#wire.write(batch);
+      this.#raw.write(batch);
     }
-    this.#bufferedBytes = this.#wire.buffered();
+    this.#bufferedBytes = this.#raw.buffered();
   };
 
   /** Resolves with `false` if the time runs out, and early if the socket moves on to its next state. */
   async #shrinkTo(bytes: number, seconds: number): Promise<boolean> {
     const state = this.#state;
-    const deadline = performance.now() + seconds * 1000;
-    for (let ms = 1; this.#state === state && state !== 'closed' && this.#wire.buffered() > bytes; ms *= 2) {
-      if (performance.now() >= deadline) return false;
+    const deadline = deadlineIn(seconds);
+    let polls = 0;
+    while (this.#state === state && state !== 'closed' && this.#raw.buffered() > bytes) {
+      if (msUntil(deadline) === 0) return false;
       await new Promise<void>((resolve) => {
         const wake = () => {
           clearTimeout(timer);
           this.#wake = undefined;
           resolve();
         };
-        const timer = setTimeout(wake, Math.min(ms, MAX_POLL_MS));
+        const timer = setTimeout(wake, backoffMs(++polls, 1, MAX_POLL_MS));
         this.#wake = wake;
       });
     }
@@ -146,7 +148,7 @@ export class BufferedSocket implements WebSocketConnection {
     // A ping waits behind the frames that the operating system holds, and a slow reader needs time for those.
     const grace = this.#unconfirmedBytes > lowWaterMark ? stallSeconds : 0;
     if (this.#missedPings === 0) this.#bytesBeforePing = this.#unconfirmedBytes;
-    if (this.#missedPings++ * pingSeconds > grace) this.#wire.terminate();
-    else this.#wire.ping!();
+    if (this.#missedPings++ * pingSeconds > grace) this.#raw.terminate();
+    else this.#raw.ping!();
   }
 }

@@ -1,10 +1,12 @@
-export { badHandshake } from './bad-handshake.ts';
-export { BufferedSocket, type Wire } from './buffered-socket.ts';
+export { BufferedSocket, type RawSocket } from './buffered-socket.ts';
 export { XRPCSubscriptionError, type XRPCSubscriptionErrorOptions } from './error.ts';
 export { sharedMessages } from './frames.ts';
-export { namesWebSocket } from './handshake.ts';
+export { badHandshake, namesWebSocket } from './handshake.ts';
 export {
+  checkSocketOptionNames,
   CLIENT_FRAME_BYTES,
+  closeOnLargeMessage,
+  misplacedWithSockets,
   type SocketTuning,
   socketTuning,
   type WebSocketOptions,

@@ -1,5 +1,5 @@
 import type { FetchHandler, WebSocketAdapter } from '../../pipeline/index.ts';
-import type { WebSocketOptions } from '../../subscription/index.ts';
+import { checkSocketOptionNames, type WebSocketOptions } from '../../subscription/index.ts';
 import { type BunWebSocketHandlers, createBunAdapter } from './websocket.ts';
 
 export interface BunWebSocket {
@@ -9,8 +9,15 @@ export interface BunWebSocket {
   wrap(router: { fetch: FetchHandler }): { fetch: FetchHandler; readonly websocket: BunWebSocketHandlers };
 }
 
-/** Tunes subscriptions on Bun. */
+/**
+ * Tunes subscriptions on Bun.
+ *
+ * @example
+ * const { adapter, wrap } = createBunWebSocket({ pingSeconds: 10 });
+ * export default wrap(new XRPCRouter({ websocket: adapter }));
+ */
 export function createBunWebSocket(options?: WebSocketOptions): BunWebSocket {
+  checkSocketOptionNames('createBunWebSocket', options);
   const adapter = createBunAdapter(options);
   return { adapter, wrap: ({ fetch }) => ({ fetch, websocket: adapter.bunHandlers }) };
 }

@@ -1,14 +1,24 @@
 import { readNumbers } from '../../../base/index.ts';
 import type { WebSocketAdapter, WebSocketConnection } from '../../pipeline/index.ts';
-import { CLIENT_FRAME_BYTES, type WebSocketOptions } from '../../subscription/index.ts';
-import { closeOnLargeMessage } from '../client-frames.ts';
+import {
+  checkSocketOptionNames,
+  CLIENT_FRAME_BYTES,
+  closeOnLargeMessage,
+  type WebSocketOptions,
+} from '../../subscription/index.ts';
 
 declare const WebSocketPair: (new () => { 0: WebSocket; 1: WebSocket & { accept(): void } }) | undefined;
 
-/** Tunes subscriptions on Workers, which shows no send buffer and offers no pings. */
+/**
+ * Tunes subscriptions on Workers, which shows no send buffer and offers no pings.
+ *
+ * @example
+ * export default new XRPCRouter({ websocket: createCloudflareWebSocket({ clientFrameBytes: 1024 }) });
+ */
 export function createCloudflareWebSocket(
   options?: Pick<WebSocketOptions, 'clientFrameBytes'>,
 ): WebSocketAdapter {
+  checkSocketOptionNames('createCloudflareWebSocket', options);
   const { clientFrameBytes } = readNumbers({ clientFrameBytes: CLIENT_FRAME_BYTES }, options);
 
   return {

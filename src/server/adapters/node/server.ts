@@ -2,15 +2,15 @@ import { once } from 'node:events';
 import * as http from 'node:http';
 import type { AddressInfo } from 'node:net';
 
-import { readNumbers } from '../../../base/index.ts';
+import { checkOptionNames, deadlineIn, msUntil, readNumbers } from '../../../base/index.ts';
 import { badRequest } from '../../http/index.ts';
-import { gather } from '../../runtime/index.ts';
-import { Connections } from './connections.ts';
+import { MISPLACED_OPTIONS } from '../../pipeline/index.ts';
+import { joinBatch } from '../../runtime/index.ts';
+import { Connections, PendingWork } from './connections.ts';
 import { dispatcherFor, respond, type Servable } from './listener.ts';
 import { NodeCall } from './node-call.ts';
-import { PendingWork } from './pending-work.ts';
 import { send } from './send.ts';
-import { Upgrades } from './upgrade.ts';
+import { Upgrades } from './websocket.ts';
 
 export interface ServerOptions extends http.ServerOptions {
   /** How long `terminate` waits for calls in progress before it cuts them off. Default: 10. */
@@ -43,8 +43,18 @@ const IDLE_SWEEP_MS = 20;
 /** Spares a request with no body the life cycle of a stream. A Node that is too old for it ignores it. */
 const NODE_DEFAULTS = { optimizeEmptyRequests: true };
 
-/** An HTTP server for a router. It is not listening yet. */
+/**
+ * Like `serve`, but the server is not listening yet.
+ *
+ * @example
+ * createServer(router).listen('/run/service.sock');
+ */
 export function createServer(target: Servable, options: ServerOptions = {}): XRPCServer {
+  checkOptionNames('createServer', options, ['terminateSeconds'], MISPLACED_OPTIONS);
+  return buildServer(target, options);
+}
+
+function buildServer(target: Servable, options: ServerOptions): XRPCServer {
   const dispatcher = dispatcherFor(target);
   const { terminateSeconds } = readNumbers({ terminateSeconds: 10 }, options);
   const connections = new Connections();
@@ -60,13 +70,13 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
     connections.begin(incoming, outgoing);
     call.pendingWork = pendingWork;
     pendingWork.begin();
-    void gather().then(() => respond(dispatcher, call, deliver));
+    void joinBatch().then(() => respond(dispatcher, call, deliver));
   };
 
   // The listener refuses a missing Host itself, in JSON.
   const server = http.createServer({ ...NODE_DEFAULTS, ...options, requireHostHeader: false }, accept);
   // Node would say `100 Continue` at once, and the client would upload to a call that fails its auth.
-  // It is still emitted as a `request`, which is what instrumentation watches.
+  // The call is still emitted as a `request`, which is what instrumentation watches.
   server.on('checkContinue', (incoming, outgoing) => server.emit('request', incoming, outgoing));
   server.on('checkExpectation', (incoming, outgoing) => {
     void send(new NodeCall(incoming, outgoing), badRequest('Expect must be 100-continue', 417).toResponse());
@@ -82,9 +92,9 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
     upgrades.close();
     connections.close();
 
-    const deadline = Date.now() + terminateSeconds * 1000;
+    const deadline = deadlineIn(terminateSeconds);
     const sweep = setInterval(() => {
-      if (Date.now() < deadline) server.closeIdleConnections();
+      if (msUntil(deadline) > 0) server.closeIdleConnections();
       else connections.destroy();
     }, IDLE_SWEEP_MS);
     await closed;
@@ -95,10 +105,17 @@ export function createServer(target: Servable, options: ServerOptions = {}): XRP
   return Object.assign(server, { terminate, [Symbol.asyncDispose]: terminate });
 }
 
-/** Serves a router, and resolves once it is listening. */
+/**
+ * Serves a router on Node, subscriptions included, and resolves once it is listening.
+ *
+ * @example
+ * const server = await serve(router, { port: 3000 });
+ * process.once('SIGTERM', () => server.terminate());
+ */
 export async function serve(target: Servable, options: ServeOptions = {}): Promise<ListeningServer> {
+  checkOptionNames('serve', options, ['port', 'host', 'terminateSeconds'], MISPLACED_OPTIONS);
   const { port = 3000, host, ...serverOptions } = options;
-  const server = createServer(target, serverOptions);
+  const server = buildServer(target, serverOptions);
   await once(server.listen({ port, host }), 'listening');
 
   const bound = server.address() as AddressInfo;

@@ -3,7 +3,7 @@ import type { Duplex } from 'node:stream';
 import type { WebSocket } from 'ws';
 
 import type { Frame } from '../../pipeline/index.ts';
-import { BufferedSocket, type SocketTuning, type Wire } from '../../subscription/index.ts';
+import { BufferedSocket, type RawSocket, type SocketTuning } from '../../subscription/index.ts';
 
 const FINAL_TEXT = 0x81;
 const FINAL_BINARY = 0x82;
@@ -36,8 +36,8 @@ function pack(frames: readonly Frame[]): Buffer {
   return packed;
 }
 
-/** A class, so that sockets share its functions. */
-class NodeWire implements Wire {
+/** A socket of `ws`, for `BufferedSocket`. It is a class, so that all sockets share its functions. */
+class NodeRawSocket implements RawSocket {
   readonly socket: BufferedSocket;
   readonly #ws: WebSocket;
   readonly #stream: Duplex;
@@ -80,7 +80,7 @@ class NodeWire implements Wire {
 
 /** `stream` is the connection under `ws`. */
 export function openSocket(ws: WebSocket, stream: Duplex, tuning: SocketTuning): BufferedSocket {
-  const { socket } = new NodeWire(ws, stream, tuning);
+  const { socket } = new NodeRawSocket(ws, stream, tuning);
   ws.on('pong', socket.onPong).on('close', socket.onClose).on('error', socket.onClose);
   // A client that pings and never reads must not fill the buffer with pongs.
   ws.on('ping', (data) => ws.bufferedAmount <= tuning.highWaterMark + 65_536 && ws.pong(data));
