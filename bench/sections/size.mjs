@@ -128,11 +128,12 @@ async function rowsFor(worker) {
 /** What the peer does not have, and the files under src/ that hold it. */
 const EXTRAS = {
   "The DID resolver's cache, timeouts, size limit and address rules":
-    'auth/document-cache auth/shared-documents network/guarded-fetch network/small-body network/explain',
+    'identity/document-cache identity/network/address-rules identity/network/http identity/lookup-failure',
   'Rate limits': 'server/pipeline/rate-limit',
   'Body limits, decompression, strict UTF-8 and draining':
     'server/http/request-body base/chunks server/http/drain',
-  '`strict`, and the `#main` spelling in unions': 'core/schema-walk core/strict-rules http/data-model',
+  '`strict`, and the `#main` spelling in unions': 'schema/walk schema/data-model',
+  'The checks of option names': 'base/options server/pipeline/misplaced-options',
   'Bytes and CIDs in `json()`': 'schema/json-value',
   'The socket adapter for Workers, and the checks of a handshake':
     'server/adapters/cloudflare/websocket server/subscription/handshake server/pipeline/upgrade',

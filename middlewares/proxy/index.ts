@@ -74,7 +74,7 @@ export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyM
     return async () => {
       const { key, keypair, ...identity } = await signer(call);
       const audience = identity.audience ?? (tokenAudience === 'did' ? service.did : service.audience);
-      return createServiceJwt({ ...identity, keypair: keypair ?? key!, audience, lxm: identity.lxm ?? nsid });
+      return createServiceJwt({ ...identity, key: keypair ?? key!, audience, lxm: identity.lxm ?? nsid });
     };
   };
 

@@ -1,7 +1,7 @@
 import type { DidDocumentResolver } from '@atcute/identity-resolver';
 import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
 import type { AuthContext } from 'xrpc-router';
-import type { CreateServiceJwtOptions } from 'xrpc-router/auth';
+import type { ServiceJwtOptions } from 'xrpc-router/auth';
 
 import { checkOptionNames } from '../../src/base/index.ts';
 import type { ForwardOptions } from './forward.ts';
@@ -20,7 +20,7 @@ interface ProxyCall<TCredentials> extends ProxyTarget {
   readonly signal: AbortSignal;
 }
 
-type SigningKey = NonNullable<CreateServiceJwtOptions['keypair']>;
+type SigningKey = ServiceJwtOptions['key'];
 
 type WithKey =
   | { key: SigningKey; keypair?: undefined }
@@ -31,7 +31,7 @@ type WithKey =
     };
 
 /** The account to act as, and its key. `audience` and `lxm` override the token's, for a service that passes it on. */
-export type ProxySigner = Pick<CreateServiceJwtOptions, 'issuer' | 'keyId'> &
+export type ProxySigner = Pick<ServiceJwtOptions, 'issuer' | 'keyId'> &
   WithKey & {
     audience?: Did | AtprotoAudience | undefined;
     lxm?: Nsid | undefined;

@@ -3,16 +3,24 @@ export function timerDelay(ms: number): number {
   return Math.min(ms, 2 ** 31 - 1);
 }
 
+/** A timeout is counted in this many parts, so that a pause of the event loop uses up only one of them. */
+const PARTS = 4;
+
 /**
- * Like `setTimeout`, for giving up on an answer. After a pause of the event loop, timers fire before waiting answers are
- * read. So `onTimeout` is put off by as long as the timer was late, up to `ms`. Returns the function that cancels it.
+ * Calls `onTimeout` after `ms`, and returns a way to cancel that. After a pause of the event loop, timers fire before
+ * waiting answers are read. So a pause counts for little, and the end comes as much later as its own timer was late.
  */
 export function startTimeout(ms: number, onTimeout: () => void): () => void {
-  const delay = timerDelay(ms);
-  const dueAt = performance.now() + delay;
-  let timer = setTimeout(() => {
-    timer = setTimeout(onTimeout, Math.max(0, Math.min(performance.now() - dueAt, delay)));
-  }, delay);
+  const partMs = timerDelay(ms / PARTS);
+  let timer: ReturnType<typeof setTimeout>;
+  function wait(parts: number): void {
+    const dueAt = performance.now() + partMs;
+    timer = setTimeout(() => {
+      if (parts > 1) wait(parts - 1);
+      else timer = setTimeout(onTimeout, Math.max(0, Math.min(performance.now() - dueAt, partMs)));
+    }, partMs);
+  }
+  if (ms !== Infinity) wait(PARTS);
   return () => clearTimeout(timer);
 }
 

@@ -5,7 +5,7 @@ import {
   compileWalk,
   dataModelFault,
   type Lexicon,
-  realDay,
+  realDayFor,
   typeOf,
   unwrapSchema,
   validate,
@@ -56,7 +56,7 @@ export function checkArrived(event: PutEvent): PutEvent {
  * passes: legacy blobs, keys that are not the TID that the lexicon asks for, and the values of `lenientSchema`.
  */
 export function compileRecordCheck(schema: AnyRecordSchema): (event: PutEvent) => PutEvent {
-  const walk = compileWalk(schema, invalid, ({ format }) => (format === 'datetime' ? realDay : undefined));
+  const walk = compileWalk(schema, invalid, realDayFor);
   const lenient = lenientSchema(schema);
   const onlyKey = schema.key.type === 'literal' ? schema.key.expected : undefined;
 

@@ -1,7 +1,7 @@
 import type { InferInput, ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
 import { checkOptionNames, readChoice, readNumbers } from '../base/index.ts';
-import { compileValidator, type Lexicon, typeOf, unwrapSchema } from '../schema/index.ts';
+import { compileValidator, type Lexicon, messageKindsOf, typeOf, unwrapSchema } from '../schema/index.ts';
 import type { MessageOf } from '../server/internal.ts';
 import { Consumer, type ConsumerSpec } from './consumer/consumer.ts';
 import type { Handler } from './consumer/handlers.ts';
@@ -85,7 +85,7 @@ function specOf(
   const { handler, subprotocol, startAt } = options;
   readChoice('subprotocol', subprotocol, PROTOCOLS);
 
-  const members: ObjectSchema[] = union?.type === 'variant' ? union.members : union ? [union] : [];
+  const members = messageKindsOf(schema);
   const knownTypes = union?.type === 'variant' ? new Set(members.map(typeOf)) : undefined;
   const check = union ? compileValidator(union, invalid) : (message: unknown) => message;
   const cursorOf = cursorReader(schema, members, options.cursorOf);

@@ -17,10 +17,11 @@ export {
   childrenOf,
   type Constraint,
   type LeafNode,
+  messageKindsOf,
   type ObjectNode,
   type SchemaNode,
   typeOf,
   type VariantNode,
 } from './node.ts';
-export { compileValidator, realDay, validate } from './validate.ts';
+export { compileValidator, realDay, realDayFor, validate } from './validate.ts';
 export { compileWalk } from './walk.ts';

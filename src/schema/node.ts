@@ -14,10 +14,6 @@ export type Constraint =
 interface Kind<TType extends string> extends v.BaseSchema {
   readonly type: TType;
   readonly constraints?: readonly Constraint[];
-  /** Only a string has a format. */
-  readonly format?: string | null;
-  /** Only a foreign node has a structure. */
-  readonly structure?: SchemaNode;
 }
 
 export type ObjectNode = Kind<'object'> & { readonly shape: Readonly<Record<string, SchemaNode>> };
@@ -35,7 +31,8 @@ export type ForeignNode = Kind<'foreign'> & { readonly structure: SchemaNode };
 
 /** A node with no children. `any` is what `fromLex` makes of a schema that Lexicon cannot express. */
 export type LeafNode =
-  | Kind<'boolean' | 'integer' | 'string' | 'bytes' | 'cid_link' | 'blob' | 'unknown' | 'any'>
+  | (Kind<'string'> & { readonly format: string | null })
+  | Kind<'boolean' | 'integer' | 'bytes' | 'cid_link' | 'blob' | 'unknown' | 'any'>
   | (Kind<'literal'> & { readonly expected: unknown })
   | (Kind<'literal_enum'> & { readonly expected: readonly unknown[] });
 
@@ -74,6 +71,11 @@ export function childrenOf(node: SchemaNode): SchemaNode[] {
     default:
       return [];
   }
+}
+
+/** The objects that a subscription's message can be. */
+export function messageKindsOf({ message }: v.XRPCSubscriptionMetadata): v.ObjectSchema[] {
+  return message?.type === 'variant' ? message.members : message ? [message] : [];
 }
 
 /** The `$type` that an object's schema gives its values. */

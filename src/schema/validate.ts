@@ -29,11 +29,15 @@ const typedBlob: ValueRule = (value) =>
     ? undefined
     : 'a blob must have a $type, a ref, a mimeType and a size, and not the cid of a legacy blob';
 
+/** The rule for a datetime, and no rule for any other node. */
+export function realDayFor(node: SchemaNode): ValueRule | undefined {
+  return node.type === 'string' && node.format === 'datetime' ? realDay : undefined;
+}
+
 /** What `strict` asks of a value beyond what its schema checks. */
-function strictRuleFor({ type, format }: SchemaNode): ValueRule | undefined {
-  if (type === 'unknown') return plainObject;
-  if (type === 'blob') return typedBlob;
-  return format === 'datetime' ? realDay : undefined;
+function strictRuleFor(node: SchemaNode): ValueRule | undefined {
+  if (node.type === 'unknown') return plainObject;
+  return node.type === 'blob' ? typedBlob : realDayFor(node);
 }
 
 /** Words the first fault as the library's `ValidationError` does, so that a bundle need not hold that class. */

@@ -92,7 +92,8 @@ function invalidInput(fault: string): Error {
 function inputValidator(schema: BaseSchema, strict: boolean): (json: unknown) => unknown {
   const check = compileValidator(schema, invalidInput, strict);
   // `fromLex` describes a body with no schema as `any`. That is JSON, and need not be atproto data.
-  if (!strict || (schema as Partial<SchemaNode>).structure?.type === 'any') return check;
+  const node = schema as SchemaNode;
+  if (!strict || (node.type === 'foreign' && node.structure.type === 'any')) return check;
   return (json) => {
     const input = check(json);
     const fault = dataModelFault(json);

@@ -1,6 +1,6 @@
-import type { BaseSchema, ObjectSchema } from '@atcute/lexicons/validations';
+import type { ObjectSchema } from '@atcute/lexicons/validations';
 
-import { compileValidator } from '../../schema/index.ts';
+import { compileValidator, type SchemaNode } from '../../schema/index.ts';
 import { badRequest } from '../http/index.ts';
 
 export type ParamsReader = (search: string) => unknown;
@@ -9,13 +9,6 @@ interface Field {
   readonly name: string;
   readonly repeats: boolean;
   readonly parse: (text: string, name: string) => unknown;
-}
-
-/** The parts of a schema object that say what a parameter's text stands for. */
-interface FieldSchema extends BaseSchema {
-  wrapped?: FieldSchema;
-  item?: FieldSchema;
-  expected?: unknown;
 }
 
 const INTEGER = /^-?\d+$/;
@@ -34,12 +27,12 @@ function parseBoolean(text: string, name: string): boolean {
   throw badRequest(`invalid params: ${name} must be true or false`);
 }
 
-function compileField(name: string, schema: FieldSchema, repeats = false): Field {
-  if (schema.wrapped) return compileField(name, schema.wrapped, repeats);
-  if (schema.item) return compileField(name, schema.item, true);
+function compileField(name: string, node: SchemaNode, repeats = false): Field {
+  if ('wrapped' in node) return compileField(name, node.wrapped, repeats);
+  if (node.type === 'array') return compileField(name, node.item, true);
 
   // A constant or an enum shows its type only through its values.
-  const type = schema.expected === undefined ? schema.type : typeof [schema.expected].flat()[0];
+  const type = 'expected' in node ? typeof [node.expected].flat()[0] : node.type;
   const parse =
     type === 'integer' || type === 'number' ? parseInteger : type === 'boolean' ? parseBoolean : String;
   return { name, repeats, parse };
