@@ -27,7 +27,10 @@ export class IngestError extends Error {
 
   constructor(code: IngestErrorCode, message: string, details: { event?: unknown; cause?: unknown } = {}) {
     // It quotes servers and records, and ends up on a terminal.
-    const text = message.slice(0, MAX_MESSAGE_LENGTH).replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\ufffd');
+    const text = message
+      .slice(0, MAX_MESSAGE_LENGTH)
+      .replace(/\s*\n\s*/g, ' ')
+      .replace(/[\p{Cc}\p{Bidi_Control}]/gu, '\ufffd');
     super(text, 'cause' in details ? { cause: details.cause } : undefined);
     this.code = code;
     this.event = details.event;

@@ -48,7 +48,7 @@ export class Monitor {
   timeInHand: number | undefined;
   lastLagMs: number | undefined;
   heardAt: number = Date.now();
-  /** Whether a server has accepted the request in this run, so that a later refusal is an outage and not a mistake. */
+  /** Whether a server has accepted the request, so that a later refusal is an outage and not a mistake. */
   wasAccepted = false;
   /** When the events in hand last moved on, by `performance.now()`. Not set while there are none. */
   busySince: number | undefined;

@@ -28,6 +28,8 @@ export interface ReaderContext {
   readonly signal: AbortSignal;
   /** Whether to end the stream on reaching the present. */
   readonly endsWhenCaughtUp: boolean;
+  /** When the run began, which is what "from now" means. The store may have kept it waiting since. */
+  readonly startedAt: number;
   /** Called by a stream that began with no position, with the one from which it could be read again. */
   onStart(position: Position): void;
   /** Throws, unless the user has chosen to go on. */

@@ -2,7 +2,7 @@ import { createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
 
 import { expect, onTestFinished, test, vi } from 'vitest';
-import { firehose, follow, healthCheck, jetstream, tap } from 'xrpc-router/ingest';
+import { firehose, follow, healthCheck, jetstream, memoryCursor, tap } from 'xrpc-router/ingest';
 import { createTestSource } from 'xrpc-router/testing';
 
 import { entry, events, range } from '../support/events.ts';
@@ -55,6 +55,44 @@ test('a start from now gets what came while the server was down', async () => {
   server.add(commit(1));
   server.isDown = false;
   await expect.poll(() => put).toHaveBeenCalledOnce();
+});
+
+test('a start from now is saved though the server is down, and so outlasts a restart', async () => {
+  const [server, cursor] = [Object.assign(await startJetstream(), { isDown: true }), memoryCursor()];
+  const options = { source: jetstream({ url: server.url }), cursor };
+  const first = start(indexPosts(options, () => {}));
+  await expect.poll(cursor.load).toBeDefined();
+  await first.stop();
+  server.add(commit(1));
+  server.isDown = false;
+  const put = vi.fn();
+  start(indexPosts(options, put));
+  await expect.poll(() => put).toHaveBeenCalledOnce();
+});
+
+test('a start from now gets what came while the store kept it waiting', async () => {
+  const [server, put] = [await startJetstream(), vi.fn()];
+  const load = async () => (server.add(commit(1)), sleep(700));
+  start(indexPosts({ source: jetstream({ url: server.url }), cursor: { load, save() {} } }, put));
+  await expect.poll(() => put).toHaveBeenCalledOnce();
+});
+
+test('a refusal by the server of the saved cursor is an outage', async () => {
+  const server = await startSocketServer(undefined, () => [404]);
+  const run = read(server, { cursor: savedCursor({ sequence: '127.0.0.1', cursor: 5 }) });
+  await expect.poll(() => run.codes().slice(0, 2)).toEqual(['ConnectionLost', 'ConnectionLost']);
+});
+
+test.for([
+  [
+    'user:secret@example.com',
+    'url must begin with wss://, ws://, https:// or http://, but it is "example.com"',
+  ],
+  ['wss://a.example.com,wss://b.example.com', 'or be an array of several'],
+  ['wss://wss://example.com', 'must name one server'],
+  ['wss://example.com:port?key=secret', 'a valid host and port, but it is "wss://example.com:port"'],
+])('the URL %s is refused', ([url, message]) => {
+  expect(() => jetstream({ url })).toThrow(message);
 });
 
 test('connections that open and break before any progress are not healthy in between', async () => {

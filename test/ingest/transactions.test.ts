@@ -1,7 +1,10 @@
 // What handlers do to the transaction that they share with the cursor, and what an outage does to handlers.
+import { join } from 'node:path';
+
 import { sql } from 'drizzle-orm';
 import { drizzle } from 'drizzle-orm/node-postgres';
 import { Kysely, PostgresDialect } from 'kysely';
+import Database from 'libsql';
 import pg from 'pg';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { postgresCursor } from 'xrpc-router/ingest';
@@ -11,6 +14,7 @@ import { range } from '../support/events.ts';
 import { usePostgres } from '../support/postgres.ts';
 import { freePort } from '../support/process.ts';
 import { startRelay } from '../support/tcp-relay.ts';
+import { tempFolder } from '../support/temp-folder.ts';
 import { commitSource, indexPosts, postgresIndex, sendPost, sqliteIndex, start } from './indexing.ts';
 
 const newDatabase = usePostgres();
@@ -251,6 +255,19 @@ describe('on SQLite', () => {
     index.db.exec(`UPDATE xrpc_cursors SET position = json_set(position, '$.cursor', 4, '$.time', 1)`);
     await expect(sendPost(fed, 'b')).rejects.toThrow('another consumer');
     expect((await ended).code).toBe('CursorStoreFailed');
+  });
+
+  test("another connection's lock is waited for only once, so that requests are served meanwhile", async () => {
+    const path = join(tempFolder(), 'index.sqlite');
+    const index = sqliteIndex(path, (db) => (db.exec('PRAGMA busy_timeout = 10'), db));
+    const other = new Database(path);
+    other.exec('BEGIN IMMEDIATE');
+    // A second wait would outlast the test.
+    const onError = vi.fn(() => index.db.exec('PRAGMA busy_timeout = 60000'));
+    const { ended } = start(indexWith(index, { onError }, () => {}));
+    await expect.poll(() => onError.mock.calls.length).toBeGreaterThan(2);
+    other.exec('COMMIT');
+    expect([await ended, await index.applied()]).toEqual([undefined, POSTS]);
   });
 
   test('a full disk skips nothing, and is waited out', async () => {

@@ -27,6 +27,7 @@ export interface ConsumerSpec<TEvent> {
 interface Run {
   readonly signal: AbortSignal;
   readonly isCatchUp: boolean;
+  readonly startedAt: number;
   /** Whether the store has answered at all. */
   hasOpened: boolean;
   /** Whether the store has held a cursor. */
@@ -76,6 +77,7 @@ export class Consumer<TEvent> {
       return await this.#runSessions({
         signal: stop.signal,
         isCatchUp,
+        startedAt: Date.now(),
         hasOpened: false,
         hasCursor: false,
         start: undefined,
@@ -107,7 +109,7 @@ export class Consumer<TEvent> {
         if (!run.hasOpened && !cursor.isOutage?.(cause)) {
           throw new IngestError('CursorStoreFailed', problem, { cause });
         }
-        const advice = 'Check that it is up and can be written to. Reading resumes by itself once it is';
+        const advice = 'Check that it can be reached and written to. Reading resumes by itself once it can';
         const report = new IngestError('CursorStoreFailed', `${problem}. ${advice}`, { cause });
         monitor.state = 'connecting';
         monitor.fail('store', report.message);
@@ -128,8 +130,10 @@ export class Consumer<TEvent> {
           name: this.#spec.name,
           timeoutSeconds: this.#settings.timeoutSeconds,
           signal: end.signal,
+          isRetry: run.storeFailures > 0,
           onStandby: () => {
             this.#monitor.state = 'standby';
+            this.#monitor.recover('store');
             run.hasOpened = true;
             run.storeFailures = 0;
           },
@@ -173,6 +177,7 @@ export class Consumer<TEvent> {
 
     const reader = spec.open({
       position: position ?? run.start,
+      startedAt: run.startedAt,
       onStart: (start) => (run.start ??= start),
       monitor,
       signal,

@@ -1,4 +1,4 @@
-import { backOff, isPromise, messageOf, type Promisable, withTimeout } from '../../base/index.ts';
+import { backOff, causesOf, isPromise, messageOf, type Promisable, withTimeout } from '../../base/index.ts';
 import { type CursorSession, storeFailure, TransactionEnded } from '../cursors/store.ts';
 import { IngestError } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
@@ -73,7 +73,9 @@ export class HandlerRunner {
   }
 
   failure({ event }: HandlerCall, cause: unknown, others = ''): IngestError {
-    const message = `the handler for ${this.#rules.nameOf(event as never)}${others} failed: ${messageOf(cause)}`;
+    // The innermost error comes first, since one that wraps it may be a whole query.
+    const reasons = new Set([causesOf(cause).at(-1) ?? cause, cause].map(messageOf));
+    const message = `the handler for ${this.#rules.nameOf(event as never)}${others} failed: ${[...reasons].join(', from: ')}`;
     return new IngestError('HandlerFailed', message, { event, cause });
   }
 

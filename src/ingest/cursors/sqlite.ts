@@ -130,6 +130,10 @@ export function sqliteCursor(
     lendsTransaction: false,
     label: 'SQLite',
     isOutage,
-    open: async (context) => new SqliteSession(sqlite, options.name ?? context.name),
+    async open(context) {
+      // Waiting for a lock blocks the event loop, and so all requests. After a failure, the lock is only tried.
+      if (context.isRetry) sqlite.transactionIfFree(() => {});
+      return new SqliteSession(sqlite, options.name ?? context.name);
+    },
   };
 }

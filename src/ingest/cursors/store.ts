@@ -30,6 +30,8 @@ export interface CursorContext {
   readonly name: string;
   readonly timeoutSeconds: number;
   readonly signal: AbortSignal;
+  /** True if the last session ended in a failure of the store. */
+  readonly isRetry: boolean;
   onStandby(): void;
   /** The session has broken while nothing was being saved. */
   onLost(error: unknown): void;

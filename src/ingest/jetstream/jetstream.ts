@@ -157,7 +157,11 @@ class JetstreamStream implements Stream<RepoEvent> {
   }
 
   opened(): Position | undefined {
-    return this.#tracker.opened();
+    return this.#tracker.startToSave(true);
+  }
+
+  failed(): Position | undefined {
+    return this.#tracker.startToSave(false);
   }
 
   read(frame: Frame, isTooLarge: boolean): Delivery<RepoEvent> | undefined {

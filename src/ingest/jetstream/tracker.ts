@@ -8,6 +8,8 @@ import { type JetstreamEvent, Replay, SKEW_MS, SLACK_MS } from './replay.ts';
 
 /** The `sequence` of a position that belongs to no server, and so is resumed by its time. */
 const NO_SERVER = '';
+/** A first try that comes this soon after the run began needs no cursor to miss nothing of note. */
+const PROMPT_MS = 500;
 const HOUR_MS = 3_600_000;
 /** A change of server goes back at least this far, besides the old server's lag. */
 const MIN_OVERLAP_MS = 30_000;
@@ -19,8 +21,8 @@ const OVERTAKE_MS = 1000;
 const FOR_OVERLAP = { remembered: 50_000, saved: 256 };
 const FOR_OVERTAKING = { remembered: 4000, saved: 4000 };
 
-function firstPosition(startAt: number | Date | undefined, host: string): JetstreamPosition {
-  if (startAt === undefined) return positionAt(NO_SERVER, Date.now() - SLACK_MS);
+function firstPosition(startAt: number | Date | undefined, host: string, now: number): JetstreamPosition {
+  if (startAt === undefined) return positionAt(NO_SERVER, now - SLACK_MS);
   if (typeof startAt !== 'number' || startAt === 0) return positionAt(NO_SERVER, +startAt);
   return { sequence: host, cursor: startAt, count: 0, time: isTime(startAt) ? startAt / 1000 : undefined };
 }
@@ -42,8 +44,8 @@ export class JetstreamTracker {
   #position: JetstreamPosition;
   #host: string;
   #replay: Replay | undefined;
-  /** A stream that starts from now asks for no cursor at first, and saves its start once it has connected. */
-  #fromNow: 'untried' | 'unsaved' | undefined;
+  /** A stream that starts from now asks for no cursor at its first try. Not set once it has connected. */
+  #fromNow: 'untried' | 'tried' | undefined;
   /** True if this server may have begun after the position without saying that the cursor is lost. */
   #mayHaveGap = false;
   /** True if the stream may begin anywhere: it starts from the oldest event, or from now and has never connected. */
@@ -60,7 +62,7 @@ export class JetstreamTracker {
     this.#context = context;
     this.#host = hosts[0]!;
     this.#hasSeveralServers = hosts.length > 1;
-    this.#position = saved ?? firstPosition(startAt, this.#host);
+    this.#position = saved ?? firstPosition(startAt, this.#host, context.startedAt);
     this.#fromNow = !saved && startAt === undefined ? 'untried' : undefined;
     this.#isGapExpected = !saved && !startAt;
 
@@ -90,8 +92,8 @@ export class JetstreamTracker {
     this.#host = host;
     this.#liveAt = Infinity;
     if (this.#fromNow === 'untried') {
-      this.#fromNow = 'unsaved';
-      return undefined;
+      this.#fromNow = 'tried';
+      if (Date.now() - this.#context.startedAt < PROMPT_MS) return undefined;
     }
 
     const { sequence, count, time } = this.#position;
@@ -110,14 +112,17 @@ export class JetstreamTracker {
     return cursor;
   }
 
-  /** Gives a stream that starts from now a position to save, so that a crash before its first event loses nothing. */
-  opened(): Position | undefined {
+  /** For a stream that starts from now, a position to save, so that a restart before its first event loses nothing. */
+  startToSave(hasConnected: boolean): Position | undefined {
     if (!this.#fromNow) return undefined;
-    this.#fromNow = undefined;
-    this.#isGapExpected = this.#replay !== undefined;
-    this.#position = { ...this.#position, sequence: this.#host };
-    this.#context.onStart(this.#position);
-    return this.#position;
+    const start = { ...this.#position, sequence: this.#host };
+    this.#context.onStart(start);
+    if (hasConnected) {
+      this.#fromNow = undefined;
+      this.#isGapExpected = this.#replay !== undefined;
+      this.#position = start;
+    }
+    return start;
   }
 
   /** Gives the position after an event, or nothing if the event is not to be handled. */

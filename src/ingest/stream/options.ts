@@ -41,19 +41,24 @@ export function socketSettingsOf(options: SocketOptions): SocketSettings {
   return { ...bounds, headers: typeof headers === 'function' ? headers : new Headers(headers) };
 }
 
+function parseUrl(text: string): URL {
+  const href = text.trim().replace(/^http/i, 'ws');
+  const fail = (allowed: string) =>
+    // Credentials and the query are left out, since either may be a secret.
+    new TypeError(`url must ${allowed}, but it is "${text.replace(/[^/,\s]*@|\?.*/g, '')}"`);
+  if (!/^wss?:\/\//i.test(href)) throw fail('begin with wss://, ws://, https:// or http://');
+  if (/^[^?]*:\/\/[^?]*:\/\//.test(href)) throw fail('name one server, or be an array of several');
+  if (!URL.canParse(href)) throw fail('have a valid host and port');
+  return new URL(href);
+}
+
 /** Takes a URL or a list, with or without `path` at its end, in either scheme. */
 export function socketUrls(
   given: string | URL | readonly (string | URL)[],
   path: string | ((url: URL) => string),
 ): URL[] {
   const urls = [given].flat().map((text) => {
-    const href = String(text).replace(/^http/i, 'ws');
-    if (!/^wss?:\/\//i.test(href) || !URL.canParse(href)) {
-      throw new TypeError(
-        `url must begin with wss://, ws://, https:// or http://, but it is ${String(text)}`,
-      );
-    }
-    const url = new URL(href);
+    const url = parseUrl(String(text));
     if (url.searchParams.has('cursor')) throw new TypeError('leave the cursor out of url, and set startAt');
     url.hash = '';
     const base = url.pathname.replace(/\/$/, '');

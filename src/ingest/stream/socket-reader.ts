@@ -1,5 +1,6 @@
 import { backOff, messageOf, withTimeout } from '../../base/index.ts';
 import { IngestError, ServerError } from '../error.ts';
+import type { Position } from '../position.ts';
 import type { Delivery, Reader, ReaderContext } from '../reader.ts';
 import type { Frame } from '../socket/client-socket.ts';
 import { Connection, type Ending, peek } from './connection.ts';
@@ -66,6 +67,10 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     this.#context = context;
     this.#inbox = new Inbox(settings.bufferBytes);
     this.#health = new StreamHealth(stream, context.monitor, settings.stallSeconds * 1000);
+    // A saved event shows that its server has accepted the request before.
+    const { sequence, count } = context.position ?? {};
+    const isOwn = stream.urls.some(({ host, hostname }) => host === sequence || hostname === sequence);
+    context.monitor.wasAccepted ||= isOwn && count !== 0;
     // The socket stays open until `close`, for the acks of what is being handled.
     context.signal.addEventListener('abort', () => this.#inbox.discard());
     if (context.signal.aborted) this.#inbox.discard();
@@ -128,8 +133,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
         this.#openedAt = performance.now();
         this.#health.opened();
         if (hello !== undefined) connection.send(hello);
-        const position = stream.opened?.(this.#stalled?.isAlive ?? false);
-        if (position) this.#inbox.add({ events: [], position });
+        this.#save(stream.opened?.(this.#stalled?.isAlive ?? false));
         this.done([]);
       },
       onFrame: (frame) => this.#receive(frame, connection, server),
@@ -179,6 +183,10 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     }
   }
 
+  #save(position: Position | undefined): void {
+    if (position) this.#inbox.add({ events: [], position });
+  }
+
   #progressed(connection: Connection, lagMs: number): void {
     connection.hasProgressed = true;
     this.#health.progressed(lagMs);
@@ -223,6 +231,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
         throw new IngestError('Refused', this.#health.describe(cause, url), { cause });
       }
       this.#health.failed(cause, url, hasOpened);
+      this.#save(stream.failed?.());
       // One more try on a server that has been working, since a change of server can mean a replay.
       if (!hasProgressed) this.#serverIndex++;
     }

@@ -21,7 +21,7 @@ function adviceFor(cause: Error, stream: Stream<unknown>, url: URL): string | un
     return 'Redirects are not followed: set url to the final address';
   }
   if (status && (status < 300 || [400, 404, 405, 426, 501].includes(status))) {
-    return `${stream.advice(url)}. A proxy in front of it must pass WebSockets on`;
+    return `The path was ${url.pathname}. ${stream.advice(url)}. A proxy in front of it must pass WebSockets on`;
   }
   if (/messageBytes/.test(text)) return 'The stream goes no further until you raise messageBytes';
   if (/EPROTO|wrong version number/i.test(text)) return 'If the server has no TLS, begin url with ws://';

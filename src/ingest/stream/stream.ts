@@ -43,6 +43,8 @@ export interface Stream<TEvent> {
   resume(url: URL, peek: Peek): Promise<StreamRequest>;
   /** Called when a connection opens. May give a position to save before there is any event. */
   opened?(isLastStillOpen: boolean): Position | undefined;
+  /** Called when a connection fails, and may likewise give a position. */
+  failed?(): Position | undefined;
   /** Gives nothing for a message that has been read before. Throws a `ServerError` for an error frame. */
   read(frame: Frame, isTooLarge: boolean): Delivery<TEvent> | undefined;
   /** Says whether the error was about the cursor, and the stream has moved to another. */

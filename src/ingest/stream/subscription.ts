@@ -56,6 +56,8 @@ export interface SubscriptionSpec<TEvent> extends Servers {
 /** Numbers may have gaps. One of at most this many numbers, or this long, is taken to hide no event. */
 const SMALL_GAP = 100;
 const SHORT_GAP_MS = 5000;
+/** A first connection that opens later than this after the run began has missed part of "from now". */
+const LATE_START_MS = 10_000;
 /** How long a server may take to find its oldest event. */
 const OLDEST_EVENT_MS = 8000;
 /** A relay can repeat the last events of a replay as it switches to live ones. */
@@ -95,8 +97,8 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
   #gapSeenOn: URL | undefined;
   /** True if such a gap on this connection is harmless, or has been reported. */
   #acceptsGap = false;
-  /** With no cursor yet: when the first connection opened, and whether there has since been a time without one. */
-  #listeningSince: number | undefined;
+  #hasOpened = false;
+  /** True if there is no cursor yet, and there has been a time without a connection since the run began. */
   #wasInterrupted = false;
 
   constructor(spec: SubscriptionSpec<TEvent>, context: ReaderContext) {
@@ -143,8 +145,9 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
 
   opened(isLastStillOpen: boolean): undefined {
     if (!this.lacksCursor) return;
-    this.#wasInterrupted ||= this.#listeningSince !== undefined && !isLastStillOpen;
-    this.#listeningSince ??= Date.now();
+    const isLate = Date.now() - this.#context.startedAt > LATE_START_MS;
+    this.#wasInterrupted ||= this.#hasOpened ? !isLastStillOpen : isLate;
+    this.#hasOpened = true;
   }
 
   read(frame: Frame, isTooLarge: boolean): Delivery<TEvent> | undefined {
@@ -243,12 +246,12 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
     this.#acceptsGap = true;
   }
 
-  /** If the server has no event from before the first connection, cursor 0 gives just what may have been missed. */
+  /** If the server has no event from before the run began, cursor 0 gives just what may have been missed. */
   async #recoverFromInterruption(peek: Peek): Promise<void> {
     const first = await this.#peekAfter(0, peek).catch(() => 'notice' as const);
     if (!this.#wasInterrupted) return;
     this.#wasInterrupted = false;
-    if (first === 'notice' || (first && !(first.time! >= this.#listeningSince!))) {
+    if (first === 'notice' || (first && !(first.time! >= this.#context.startedAt))) {
       return this.#reportInterruption();
     }
     this.#cursor = 0;
@@ -273,8 +276,8 @@ export class SubscriptionStream<TEvent> implements Stream<TEvent> {
   }
 
   #reportInterruption(): void {
-    const reason = `the connection to ${this.#url.host} broke before the first event gave a cursor`;
-    const message = `${reason}, so any events until the next connection were missed. Set startAt to prevent that`;
+    const reason = `there was no connection to ${this.#url.host} for a time before the first event gave a cursor`;
+    const message = `${reason}, so any events of that time were missed. Set startAt to prevent that`;
     this.#context.monitor.report(new IngestError('CursorLost', message));
   }
 }
