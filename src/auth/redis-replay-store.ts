@@ -1,26 +1,31 @@
-import { deadlineIn, readNumbers, TimedCalls } from '../base/index.ts';
+import { checkOptionNames, deadlineIn, readTimeout, TimedCalls } from '../base/index.ts';
+import type { RedisCommands } from '../storage/internal.ts';
 import type { ReplayStore } from './replay-store.ts';
 
 export interface RedisReplayStoreOptions {
   /** Goes before every key. Default: `xrpc`. */
   prefix?: string | undefined;
-  /** A slower answer counts as the store being down. Default: 1. */
+  /** A slower answer counts as the store being down. 0 is no limit. Default: 1. */
   timeoutSeconds?: number | undefined;
 }
 
-interface RedisClient {
-  set(key: string, value: string, expiry: 'EX', seconds: number, onlyIfNew: 'NX'): Promise<unknown>;
-  get?(key: string): Promise<string | null>;
-  del?(key: string): Promise<unknown>;
-}
-
-/** For several instances. `client` is an ioredis client, on a server that evicts no keys. */
-export function redisReplayStore(client: RedisClient, options: RedisReplayStoreOptions = {}): ReplayStore {
-  const { timeoutSeconds } = readNumbers({ timeoutSeconds: 1 }, options);
+/**
+ * Remembers used tokens in Redis, so that a token works only once across several instances. `client` is an ioredis
+ * client, on a server that evicts no keys.
+ *
+ * @example
+ * const verifier = new ServiceJwtVerifier({ acceptAudiences: [did], replayStore: redisReplayStore(redis) });
+ */
+export function redisReplayStore(
+  client: Pick<RedisCommands<['NX']>, 'set'> & Partial<Pick<RedisCommands, 'get' | 'del'>>,
+  options: RedisReplayStoreOptions = {},
+): ReplayStore {
+  checkOptionNames('redisReplayStore', options, ['prefix', 'timeoutSeconds']);
+  const timeoutSeconds = readTimeout(options, 1);
   const calls = new TimedCalls(() => new Error(`Redis gave no answer in ${timeoutSeconds} s`));
 
   const claim = async (key: string, ttlSeconds: number): Promise<boolean> => {
-    // After a reconnect the client sends a command again if its answer was lost. The value tells whose the key is.
+    // After a reconnect the client sends a command again if its answer was lost. The value shows which call set the key.
     const owner = crypto.randomUUID();
     return (
       (await client.set(key, owner, 'EX', ttlSeconds, 'NX')) !== null || (await client.get?.(key)) === owner

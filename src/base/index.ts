@@ -3,12 +3,13 @@ export { ByteCollector, type Chunks, chunksOf, collect, streamOf } from './chunk
 export { type HiddenField, hiddenField } from './hidden-field.ts';
 export { Lru } from './lru.ts';
 export { oncePer } from './once-per.ts';
-export { readNumbers } from './options.ts';
+export { checkOptionNames, invalidOption, readNumbers, readTimeout } from './options.ts';
 export { after, attempt, isPromise, type Promisable } from './promisable.ts';
 export { suggest } from './suggest.ts';
 export {
   type Deadline,
   deadlineIn,
+  extendIfMissed,
   msUntil,
   nextTurn,
   sleep,
@@ -16,3 +17,4 @@ export {
   timerDelay,
   withTimeout,
 } from './timeout.ts';
+export { outsideCallerContext, WriteQueue } from './write-queue.ts';

@@ -62,6 +62,11 @@ export function msUntil(deadline: Deadline): number {
   return Math.max(0, Math.ceil(deadline - performance.now()));
 }
 
+/** For a further step of a call. If a blocked event loop has used the time up, the step gets as long as it is late. */
+export function extendIfMissed(deadline: Deadline): Deadline {
+  return Math.max(deadline, 2 * performance.now() - deadline);
+}
+
 /** A database client queues calls while its server is away, and each caller that has given up leaves one there. */
 const MAX_ABANDONED = 1000;
 

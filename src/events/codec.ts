@@ -4,7 +4,7 @@ import type { ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/va
 import { compileValidator, dataModelFault, type OwnValues, toJsonValue, typeOf } from '../schema/index.ts';
 import type { StoredEvent } from './store.ts';
 
-/** Checks messages on their way into a log, and knows which messages its lexicon has. */
+/** Validates a subscription's messages and encodes them for a store, and decodes stored events. */
 export class EventCodec {
   /** The `#info` message for a cursor that is too old, where the lexicon has one. */
   readonly outdatedCursor: object | undefined;
@@ -48,7 +48,7 @@ export class EventCodec {
     }
     this.#validate({ ...entry, seq: 1 });
 
-    // What the lexicon does not name must still be data that can be read back.
+    // Fields that the lexicon does not name must still fit the data model, or they could not be read back.
     const fault = dataModelFault(entry);
     if (fault !== undefined) throw invalid(fault);
 

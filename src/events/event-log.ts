@@ -1,6 +1,6 @@
 import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { readNumbers } from '../base/index.ts';
+import { checkOptionNames, invalidOption, readNumbers, readTimeout } from '../base/index.ts';
 import { type Lexicon, unwrapSchema } from '../schema/index.ts';
 import type { MessageOf } from '../server/internal.ts';
 import type { PostgresClient } from '../storage/internal.ts';
@@ -8,23 +8,23 @@ import { EventCodec } from './codec.ts';
 import { Follower } from './follower.ts';
 import { LiveTail } from './live-tail.ts';
 import { memoryEventStore } from './memory-store.ts';
-import { LogReader, type Source } from './reader.ts';
+import { LogReader, type ReaderContext } from './reader.ts';
 import type { EventRange, EventStore } from './store.ts';
 import { StoredLog } from './stored-log.ts';
 
 export interface EventLogOptions {
   /** Default: `memoryEventStore()`. */
   store?: EventStore | undefined;
-  /** An event goes once it is past either bound. Default: 100,000 events in memory, and all of them elsewhere. */
+  /** An event is removed once it is past either limit. Default: 100,000 events in memory, and all of them elsewhere. */
   retain?: { events?: number | undefined; seconds?: number | undefined } | undefined;
   /** The largest event, in CBOR. Default: 5,000,000. */
   eventBytes?: number | undefined;
-  /** How long a call to the store may take. Default: 10. */
+  /** How long a call to the store may take. 0 is no limit. Default: 10. */
   timeoutSeconds?: number | undefined;
 }
 
 export interface AppendOptions {
-  /** For `postgresEventStore`: a client after BEGIN. The events are stored when it commits, or not at all. */
+  /** For `postgresEventStore`: a client after BEGIN. The events are stored when its transaction commits, or not at all. */
   transaction?: PostgresClient | undefined;
 }
 
@@ -34,13 +34,43 @@ type WithoutSeq<TMessage> = TMessage extends unknown
     : never
   : never;
 
-/** A message that can be appended: one whose lexicon has a `seq`, without it. */
+/** A message that can be appended: any message whose lexicon has a `seq`, with the `seq` left out. */
 export type LogEntry<TSubscription extends XRPCSubscriptionMetadata> = WithoutSeq<MessageOf<TSubscription>>;
 
 /** Leaves room for more events than any log will hold, below the 2^53 that a `seq` must stay under. */
 const MAX_ADVANCE = 2 ** 52;
 
-/** The numbered, replayable events of one subscription. */
+function readOptions(options: EventLogOptions) {
+  checkOptionNames('EventLog', options, ['store', 'retain', 'eventBytes', 'timeoutSeconds'], {
+    // Beside the option that they belong in, these keys may have been used to build it.
+    ...(!options.retain && { events: 'in retain', seconds: 'in retain' }),
+    ...(!options.store && {
+      db: 'in store, as sqliteEventStore(db)',
+      pool: 'in store, as postgresEventStore(pool)',
+      firstSeq: 'in store, as memoryEventStore({ firstSeq })',
+    }),
+  });
+  const { eventBytes } = readNumbers({ eventBytes: 5_000_000 }, options);
+  if (eventBytes === 0) throw invalidOption('eventBytes', 'more than 0', eventBytes, RangeError);
+
+  const store = options.store ?? memoryEventStore();
+  const retain = readNumbers({ events: store.defaultEvents ?? Infinity, seconds: Infinity }, options.retain);
+  const unknown = Object.keys(options.retain ?? {}).find((name) => !(name in retain));
+  if (unknown !== undefined) throw new TypeError(`retain takes events and seconds, not ${unknown}`);
+
+  return { store, retain, eventBytes, timeoutSeconds: readTimeout(options, 10) };
+}
+
+/**
+ * Numbers the messages of one subscription, stores them, and serves them from any cursor.
+ *
+ * @example
+ * const log = new EventLog(ComExampleEvents, { store: sqliteEventStore(db) });
+ * router.addSubscription(ComExampleEvents, {
+ *   handler: ({ params, signal }) => log.subscribe({ cursor: params.cursor, signal }),
+ * });
+ * const seq = await log.append({ $type: 'com.example.events#item', name: 'first' });
+ */
 export class EventLog<TSubscription extends XRPCSubscriptionMetadata> {
   readonly #codec: EventCodec;
   readonly #stored: StoredLog;
@@ -49,19 +79,7 @@ export class EventLog<TSubscription extends XRPCSubscriptionMetadata> {
 
   constructor(subscription: Lexicon<TSubscription>, options: EventLogOptions = {}) {
     const schema = unwrapSchema(subscription);
-    const { eventBytes, timeoutSeconds } = readNumbers(
-      { eventBytes: 5_000_000, timeoutSeconds: 10 },
-      options,
-    );
-    const store = options.store ?? memoryEventStore();
-    const retain = readNumbers(
-      { events: store.defaultEvents ?? Infinity, seconds: Infinity },
-      options.retain,
-    );
-
-    const unknown = Object.keys(options.retain ?? {}).find((name) => !(name in retain));
-    if (unknown !== undefined) throw new TypeError(`retain takes events and seconds, not ${unknown}`);
-
+    const { store, retain, eventBytes, timeoutSeconds } = readOptions(options);
     this.#codec = new EventCodec(schema, eventBytes);
     const onLoss = (head: number) => this.#follower?.lostAfter(head);
     this.#stored = new StoredLog({ store, name: schema.nsid, retain, timeoutSeconds, onLoss });
@@ -101,23 +119,23 @@ export class EventLog<TSubscription extends XRPCSubscriptionMetadata> {
   }
 
   /**
-   * The events after `cursor`, and then live ones, until `signal` aborts. With 0, all that are kept. With no
-   * cursor, those appended from now on. Subscribers share live messages, so treat messages as frozen.
+   * The events after `cursor`, and then live ones, until `signal` aborts. Cursor 0 gives every stored event,
+   * and no cursor only the events appended from now on. Subscribers share live messages, so treat messages as frozen.
    */
   subscribe(
     options: { cursor?: number | undefined; signal?: AbortSignal | undefined } = {},
   ): AsyncIterableIterator<MessageOf<TSubscription>> {
-    const source: Source = {
-      // "From now on" is a place among the appends. A cursor need not wait for them.
+    const context: ReaderContext = {
+      // A subscriber with no cursor starts after the appends that are under way. With a cursor, it need not wait for them.
       start: options.cursor === undefined ? this.#stored.now() : this.#stored.range(),
       codec: this.#codec,
       stored: this.#stored,
       join: this.#join,
       leave: this.#leave,
     };
-    // The reader throws it, if it is ever read.
-    source.start.catch(() => {});
-    return new LogReader(source, options.cursor, options.signal) as AsyncIterableIterator<
+    // Not an unhandled rejection: the reader throws the error from its first `next`.
+    context.start.catch(() => {});
+    return new LogReader(context, options.cursor, options.signal) as AsyncIterableIterator<
       MessageOf<TSubscription>
     >;
   }

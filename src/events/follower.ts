@@ -4,18 +4,18 @@ import { type EventRange, PAGE, type StoredEvent } from './store.ts';
 import type { StoredLog } from './stored-log.ts';
 
 const POLL_MS = 1000;
-/** Readers sit out a store's restart, but are told of an outage that lasts. */
+/** Readers wait through a store's restart, but get an error after this many polls without an answer. */
 const OUTAGE_POLLS = 30;
 
-/** Keeps a tail up with its store, and fails it if the store stays away or has lost events that the tail has seen. */
+/** Copies a store's new events into the live tail. It fails the tail if the store stays down or has lost events. */
 export class Follower {
   readonly tail: LiveTail;
 
   readonly #stored: StoredLog;
   readonly #pollTimer: ReturnType<typeof setInterval>;
-  /** Whether the store gives times, by which to tell that a number has been given out a second time. */
+  /** Whether the store returns each event's time. A changed time shows that a `seq` has been used twice. */
   readonly #hasTimes: boolean;
-  /** The times of events ahead of the tail, at which readers have started. */
+  /** By `seq`, the times of events that new readers saw at the store's head before the tail got there. */
   readonly #expectedTimes = new Map<number, number>();
 
   /** The time of the event at the tail's head, 0 if the store has none, or `undefined` if that is not known. */
@@ -29,7 +29,7 @@ export class Follower {
   #unansweredPolls = 0;
   #lastError: unknown;
 
-  /** `headTime` is that of the event at the tail's head. */
+  /** `headTime` is the time of the event at the tail's head. */
   constructor(stored: StoredLog, tail: LiveTail, headTime: number | undefined) {
     this.tail = tail;
     this.#stored = stored;
@@ -39,12 +39,12 @@ export class Follower {
     this.#catchUp();
   }
 
-  /** For a reader that is about to sleep. It may cost a connection, which one that only catches up has no use for. */
+  /** Starts the store's notifications. They may cost a connection, so only a reader that has caught up calls this. */
   watch(): void {
     this.#stopWatching ??= this.#stored.watch(this.#catchUp);
   }
 
-  /** Takes note of what a new reader has seen of the log. */
+  /** Records the head that a new reader saw, to check it against the event that the tail reads there. */
   expect({ head, headTime }: EventRange): void {
     if (head <= this.tail.head) return;
     if (headTime) this.#expectedTimes.set(head, headTime);
@@ -65,7 +65,7 @@ export class Follower {
     this.tail.dropBefore(oldest);
   }
 
-  /** Readers may have passed numbers that now belong to other events, and must not go on as if all were well. */
+  /** Fails every reader, since a reader may have passed numbers that now belong to other events. */
   lostAfter(head: number): void {
     const message = `the log has gone back to ${head} or before: its store lost events`;
     this.tail.fail(new XRPCSubscriptionError({ error: 'FutureCursor', message }));
@@ -96,7 +96,7 @@ export class Follower {
     void this.#follow();
   };
 
-  /** Counts polls, not time, so that a call that hangs cannot put the end off. */
+  /** An outage is measured in polls, so that a store call that hangs cannot delay the readers' error. */
   #poll(): void {
     if (++this.#unansweredPolls >= OUTAGE_POLLS) {
       this.tail.fail(
@@ -147,14 +147,14 @@ export class Follower {
     const bytes = PAGE.bytes + this.#headBytes;
     const page = await this.#stored.read(head - 1, bytes);
     const again = page[0]?.seq === head ? page.shift() : undefined;
-    // A store that wraps another may pass on the times of its ranges, and not those of its events.
+    // A store that wraps another may return `headTime` but leave out each event's `time`.
     if (again && (again.time ?? headTime) !== headTime) return this.lostAfter(head - 1);
     if (!again && headTime !== 0) {
       if ((await this.#stored.range()).oldest <= head) return this.lostAfter(head - 1);
       if (this.tail.head === head) this.#headTime = 0;
     }
     this.#headBytes = again?.data.length ?? 0;
-    // It filled the page by itself.
+    // The repeated event filled the page, so newer events may be waiting.
     if (this.#headBytes >= bytes) this.#isBehind = true;
     this.#take(page);
   }

@@ -1,10 +1,5 @@
-export type {
-  DurableObjectSqlStorage,
-  PostgresClient,
-  PostgresPool,
-  RedisClient,
-  SqliteDatabase,
-} from '../storage/internal.ts';
+export type { DurableObjectSqlStorage, SqliteDatabase } from '../storage/index.ts';
+export type { PostgresClient, PostgresPool, RedisClient } from '../storage/internal.ts';
 export { type AppendOptions, EventLog, type EventLogOptions, type LogEntry } from './event-log.ts';
 export { memoryEventStore, type MemoryEventStoreOptions } from './memory-store.ts';
 export { postgresEventStore, type PostgresEventStoreOptions } from './postgres-store.ts';

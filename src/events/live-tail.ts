@@ -3,7 +3,7 @@ import type { EventCodec } from './codec.ts';
 import type { StoredEvent } from './store.ts';
 import { Window } from './window.ts';
 
-/** A reader further behind than this goes to the store. */
+/** A reader that is further behind than this reads from the store. */
 const MAX_EVENTS = 4096;
 const MAX_BYTES = 4 * 1024 * 1024;
 
@@ -15,7 +15,7 @@ function deepFreeze(value: unknown): void {
 
 /** The newest events of a log, decoded once for all its readers. It exists for as long as there are readers. */
 export class LiveTail {
-  /** Set when readers cannot go on. */
+  /** The error that ends every reader, once there is one. */
   failure: unknown;
 
   readonly #codec: EventCodec;
@@ -45,7 +45,7 @@ export class LiveTail {
     this.#sleepers.delete(wake);
   }
 
-  /** Takes an event above the head. */
+  /** Adds an event whose `seq` is above the head. */
   add(event: StoredEvent): void {
     const message = this.#codec.decode(event);
     deepFreeze(message);
@@ -57,7 +57,7 @@ export class LiveTail {
     this.#wakeAll();
   }
 
-  /** Passes over numbers that were trimmed unseen or never used. Readers ask the store which it was. */
+  /** Moves the head past numbers that were trimmed or never used. Readers ask the store which of the two happened. */
   skipTo(head: number): void {
     this.#events = new Window(head);
     this.#bytes = 0;

@@ -1,7 +1,9 @@
+import { checkOptionNames, invalidOption } from '../base/index.ts';
 import {
   cutoffOf,
   type EventRange,
   type EventStore,
+  LOG_OPTIONS,
   type Retention,
   type StoredEvent,
   synchronousStores,
@@ -14,7 +16,7 @@ export interface MemoryEventStoreOptions {
 }
 
 interface MemoryLog {
-  /** By position, which is not `seq` where the numbering has been moved. */
+  /** Indexed by position, which differs from `seq` once `advanceTo` has left a gap. */
   readonly events: Window<StoredEvent & { time: number }>;
   head: number;
 }
@@ -30,12 +32,19 @@ function positionAfter({ events }: MemoryLog, seq: number): number {
   return low;
 }
 
-/** Keeps events in this process only: they are gone when it ends. Unless told otherwise it keeps 100,000. */
-export function memoryEventStore({ firstSeq = 1 }: MemoryEventStoreOptions = {}): EventStore {
+/**
+ * Keeps events in memory, so they are gone when the process ends. It keeps 100,000 unless the log's `retain` differs.
+ *
+ * @example
+ * const log = new EventLog(ComExampleEvents, { store: memoryEventStore({ firstSeq: Date.now() * 1000 }) });
+ */
+export function memoryEventStore(options: MemoryEventStoreOptions = {}): EventStore {
+  checkOptionNames('memoryEventStore', options, ['firstSeq'], LOG_OPTIONS);
+  let { firstSeq = 1 } = options;
   // On Workers the clock reads 0 until the first request, so it is read again when the store is first used.
   const awaitsClock = firstSeq === 0 && Date.now() === 0;
   if (!awaitsClock && (!Number.isSafeInteger(firstSeq) || firstSeq < 1)) {
-    throw new RangeError('firstSeq must be a positive integer');
+    throw invalidOption('firstSeq', 'a positive integer', firstSeq, RangeError);
   }
   const logs = new Map<string, MemoryLog>();
   const logOf = (name: string) => {

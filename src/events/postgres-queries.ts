@@ -58,7 +58,7 @@ export const RANGE: string = `
     (SELECT time FROM xrpc_events WHERE log = $1 AND seq = head) AS time
   FROM xrpc_event_logs WHERE log = $1`;
 
-/** $1 the log, $2 the oldest seq to keep. It leaves the work to an instance that is at it already. */
+/** $1 the log, $2 the oldest seq to keep. It removes nothing while another instance is trimming the log. */
 export const REMOVE: string = `
   DELETE FROM xrpc_events
   WHERE log = $1 AND seq < $2 AND (SELECT pg_try_advisory_xact_lock(hashtext('xrpc_events'), hashtext($1)))`;

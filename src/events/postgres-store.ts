@@ -1,4 +1,4 @@
-import { type Deadline, deadlineIn } from '../base/index.ts';
+import { checkOptionNames, type Deadline, deadlineIn } from '../base/index.ts';
 import {
   asBuffer,
   listenToPostgres,
@@ -14,6 +14,7 @@ import {
   type EventRange,
   type EventStore,
   keepsAll,
+  LOG_OPTIONS,
   type Retention,
   type StoredEvent,
 } from './store.ts';
@@ -60,7 +61,7 @@ async function insert(
   };
 }
 
-/** Where a database defaults to a stricter isolation level, writers that meet are refused, with nothing stored. */
+/** Retries a serialization failure, which stores nothing. Concurrent appends get one under a stricter isolation level. */
 async function untilSerialized<T>(work: () => Promise<T>): Promise<T> {
   for (;;) {
     try {
@@ -82,16 +83,18 @@ async function requireTransaction(client: PostgresClient): Promise<void> {
 /**
  * Keeps events in Postgres 12 or later, in tables named `xrpc_event*`, which it creates. Any instance may append, and
  * all see one order. `pool` is a `Pool` of the pg package.
+ *
+ * @example
+ * const log = new EventLog(ComExampleEvents, { store: postgresEventStore(new pg.Pool({ connectionString })) });
  */
-export function postgresEventStore(
-  pool: PostgresPool,
-  { listen = true }: PostgresEventStoreOptions = {},
-): EventStore {
+export function postgresEventStore(pool: PostgresPool, options: PostgresEventStoreOptions = {}): EventStore {
+  checkOptionNames('postgresEventStore', options, ['listen'], LOG_OPTIONS);
+  const { listen = true } = options;
   const db = new PostgresDatabase(pool, FORMAT);
-  // Now, because later every connection of the pool may be in a transaction that waits for the tables.
+  // Create the tables now: later, every connection of the pool may be in a transaction that waits for the tables.
   db.open(defaultDeadline()).catch(ignore);
   const logsBeingTrimmed = new Set<string>();
-  /** A pool keeps no order among calls, and a subscriber that starts "from now" must not miss a later append. */
+  /** Appends wait for these. A pool keeps no order, and a new subscriber's trim must not see a later append as old. */
   const trimsUnderWay = new Set<Promise<unknown>>();
 
   function trim(
@@ -116,7 +119,7 @@ export function postgresEventStore(
     });
   }
 
-  /** The caller's transaction may hold the pool's last connection, so its append cannot wait for this. */
+  /** The caller's transaction may hold the pool's last connection, so its append does not wait for the trim. */
   function trimLater(log: string, retain: Retention): void {
     if (logsBeingTrimmed.has(log)) return;
     logsBeingTrimmed.add(log);
@@ -150,7 +153,7 @@ export function postgresEventStore(
       return { ...range, oldest };
     },
     trim(log, retain, { deadline = defaultDeadline() } = {}) {
-      // One that has overtaken another must not remove the events that the other was to find.
+      // A trim that overtakes an earlier trim must not remove the events that the earlier trim should report.
       const isEarliest = () => trimsUnderWay.values().next().value === range;
       const range: Promise<EventRange> = trim(log, retain, deadline, isEarliest).finally(() =>
         trimsUnderWay.delete(range),

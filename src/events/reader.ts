@@ -6,11 +6,12 @@ import type { EventRange, StoredEvent } from './store.ts';
 import type { StoredLog } from './stored-log.ts';
 
 /** What a reader needs of its log. */
-export interface Source {
-  /** The log when the reader was made, and where a reader with no cursor starts if that is before the head. */
+export interface ReaderContext {
+  /** The log's range when the reader was created. `cursor` is where a reader with no cursor of its own starts. */
   readonly start: Promise<EventRange & { cursor?: number }>;
   readonly codec: EventCodec;
   readonly stored: StoredLog;
+  /** Returns the follower that the log's readers share. It runs until the last of them calls `leave`. */
   join(range: EventRange): Follower;
   leave(follower: Follower): void;
 }
@@ -21,30 +22,30 @@ const DONE: Result = { done: true, value: undefined };
 
 /**
  * One subscriber's place in a log. It has no queue: each event comes from the shared tail if it is there, and from
- * the store if not. So there is no hand-over between backfill and live at which one could be lost or repeated.
+ * the store if not. So there is no hand-over between backfill and live at which an event could be lost or repeated.
  */
 export class LogReader implements AsyncIterableIterator<object> {
-  readonly #source: Source;
+  readonly #context: ReaderContext;
   readonly #cursor: number | undefined;
   readonly #signal: AbortSignal | undefined;
 
   #follower: Follower | undefined;
   #tail: LiveTail | undefined;
-  /** The last `seq` given out. */
+  /** The `seq` of the last event that the subscriber was given. */
   #position = 0;
   /** Events up to here are known to exist, whatever the tail has seen. */
   #knownHead = 0;
-  /** True until the first event of a reader that asked for "the oldest there is". */
-  #startsAnywhere = false;
-  /** In reverse, so that the next event is the last. */
+  /** True if the reader starts at the oldest stored event, so that a gap before its first event is no error. */
+  #startsAtOldest = false;
+  /** Events read from the store, in reverse, so that `pop` gives the next. */
   #page: StoredEvent[] = [];
   #wake: (() => void) | undefined;
   /** The call to `next` that is under way. A generator would queue calls too, but costs more for each event. */
   #pending: Promise<Result> | undefined;
   #isOver = false;
 
-  constructor(source: Source, cursor: number | undefined, signal: AbortSignal | undefined) {
-    this.#source = source;
+  constructor(context: ReaderContext, cursor: number | undefined, signal: AbortSignal | undefined) {
+    this.#context = context;
     this.#cursor = cursor;
     this.#signal = signal;
   }
@@ -76,7 +77,7 @@ export class LogReader implements AsyncIterableIterator<object> {
     this.#signal?.removeEventListener('abort', this.#end);
     if (this.#wake) this.#tail?.forget(this.#wake);
     this.#wake?.();
-    if (this.#follower) this.#source.leave(this.#follower);
+    if (this.#follower) this.#context.leave(this.#follower);
     this.#follower = this.#tail = undefined;
   };
 
@@ -84,19 +85,19 @@ export class LogReader implements AsyncIterableIterator<object> {
     const stored = this.#page.pop();
     if (stored === undefined) return undefined;
     this.#position = stored.seq;
-    return this.#source.codec.decode(stored);
+    return this.#context.codec.decode(stored);
   }
 
   #takeShared(): object | undefined {
     const message = this.#page.length === 0 ? this.#tail?.get(this.#position + 1) : undefined;
     if (message) {
       this.#position++;
-      this.#startsAnywhere = false;
+      this.#startsAtOldest = false;
     }
     return message;
   }
 
-  /** An idle subscriber waits in here, so the search is not a function of its own with a second frame to hold. */
+  /** Finds the next event, or waits for one. It is a single function, so that an idle subscriber holds only one frame. */
   async #advance(): Promise<Result> {
     try {
       // Always awaited, so that `next` has set `#pending` before it is cleared below.
@@ -119,7 +120,7 @@ export class LogReader implements AsyncIterableIterator<object> {
 
   /** Joins the log. Gives the notice for an outdated cursor, if one is due. */
   async #start(): Promise<object | undefined> {
-    const range = await this.#source.start;
+    const range = await this.#context.start;
     const { oldest, head } = range;
     if (this.#signal?.aborted || this.#isOver) return undefined;
 
@@ -139,12 +140,12 @@ export class LogReader implements AsyncIterableIterator<object> {
 
     const isOutdated = cursor < oldest - 1;
     this.#position = isOutdated ? oldest - 1 : cursor;
-    this.#startsAnywhere = oldest <= head && (isOutdated || this.#cursor === 0);
+    this.#startsAtOldest = oldest <= head && (isOutdated || this.#cursor === 0);
     this.#knownHead = head;
-    this.#follower = this.#source.join(range);
+    this.#follower = this.#context.join(range);
     this.#tail = this.#follower.tail;
     this.#signal?.addEventListener('abort', this.#end);
-    return isOutdated && cursor !== 0 ? this.#source.codec.outdatedCursor : undefined;
+    return isOutdated && cursor !== 0 ? this.#context.codec.outdatedCursor : undefined;
   }
 
   #sleep(tail: LiveTail): Promise<void> {
@@ -155,18 +156,18 @@ export class LogReader implements AsyncIterableIterator<object> {
 
   async #readPage(tail: LiveTail): Promise<void> {
     const head = Math.max(tail.head, this.#knownHead);
-    const { stored } = this.#source;
+    const { stored } = this.#context;
     // Newer events are left to the tail, which checks that the log has not gone back in the meantime.
     const page = (await stored.read(this.#position)).filter(({ seq }) => seq <= head);
     if (page[0]?.seq !== this.#position + 1) {
-      // Only the oldest events are removed. So if an earlier one is still kept, the missing numbers have no events.
-      if (!this.#startsAnywhere && (await stored.range()).oldest > this.#position) {
+      // Only the oldest events are removed. So if an earlier event is still kept, the missing numbers have no events.
+      if (!this.#startsAtOldest && (await stored.range()).oldest > this.#position) {
         const message = `the events after ${this.#position} were removed before they could be sent`;
         throw new XRPCSubscriptionError({ error: 'ConsumerTooSlow', message });
       }
       if (page.length === 0) this.#position = head;
     }
-    this.#startsAnywhere = false;
+    this.#startsAtOldest = false;
     this.#page = page.toReversed();
   }
 }

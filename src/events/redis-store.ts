@@ -1,6 +1,7 @@
+import { checkOptionNames } from '../base/index.ts';
 import { asBuffer, listenToRedis, type RedisClient, runScript } from '../storage/internal.ts';
 import { APPEND, READ } from './redis-scripts.ts';
-import { cutoffOf, type EventStore, type Retention } from './store.ts';
+import { cutoffOf, type EventStore, LOG_OPTIONS, type Retention } from './store.ts';
 
 export interface RedisEventStoreOptions {
   /** Goes before every key. Default: `xrpc`. */
@@ -14,12 +15,14 @@ type Entry = [
 
 /**
  * Keeps events in Redis Streams (Redis 6.2 or later, or Valkey), where any instance may append and all see one
- * order. It is as durable as the server: see `appendfsync`.
+ * order. It is as durable as the server: see `appendfsync`. `client` is an ioredis client.
+ *
+ * @example
+ * const log = new EventLog(ComExampleEvents, { store: redisEventStore(new Redis(url)) });
  */
-export function redisEventStore(
-  client: RedisClient,
-  { prefix = 'xrpc' }: RedisEventStoreOptions = {},
-): EventStore {
+export function redisEventStore(client: RedisClient, options: RedisEventStoreOptions = {}): EventStore {
+  checkOptionNames('redisEventStore', options, ['prefix'], LOG_OPTIONS);
+  const { prefix = 'xrpc' } = options;
   // The braces keep a log's keys on one node of a cluster.
   const streamKey = (log: string) => `${prefix}:events:{${log}}`;
   const run = (script: string, log: string, args: unknown[]) => {

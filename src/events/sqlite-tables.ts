@@ -1,9 +1,4 @@
-import {
-  type Format,
-  openSqliteFormat,
-  type SqliteConnection,
-  sqliteVersionOf,
-} from '../storage/internal.ts';
+import { type Format, openSqliteFormat, sqliteVersionOf, type StoreConnection } from '../storage/internal.ts';
 import {
   cutoffOf,
   type EventRange,
@@ -46,11 +41,11 @@ const NEXT = 'FROM xrpc_events WHERE log = ? AND seq > ? ORDER BY seq LIMIT ?';
 const READ = `SELECT seq, time, data ${NEXT}`;
 const READ_SMALL = `SELECT seq, time, length(data) AS size, CASE WHEN length(data) <= ? THEN data END AS data ${NEXT}`;
 
-/** The events in a SQLite database, be it a handle's or a Durable Object's. */
+/** The event store's SQL for SQLite. Every method is synchronous. */
 export class SqliteEventTables {
-  readonly #sqlite: SqliteConnection;
+  readonly #sqlite: StoreConnection;
 
-  constructor(sqlite: SqliteConnection) {
+  constructor(sqlite: StoreConnection) {
     this.#sqlite = sqlite;
     openSqliteFormat(sqlite, FORMAT);
   }
@@ -80,7 +75,7 @@ export class SqliteEventTables {
     });
   }
 
-  /** Every subscriber asks, so this needs no write lock: it removes what is due only if it can at once. */
+  /** Every subscriber calls this, so it never waits for the write lock: expired events are removed only if the lock is free. */
   trim(log: string, retain: Retention): EventRange {
     const { head, headTime, first } = this.#headOf(log);
     const oldest = this.#oldestKept(log, head, retain);
@@ -95,7 +90,8 @@ export class SqliteEventTables {
   }
 
   read(log: string, after: number, { limit, bytes }: PageSize): StoredEvent[] {
-    // Events that cannot overfill the page come with their sizes. If there is a larger one, the page is read again.
+    // The first query gives every event's size, but the data of small events only. If the page has a large event, a second
+    // query reads just the events that fit.
     const sized = this.#sqlite.all<StoredEvent & { size: number }>(
       READ_SMALL,
       bytes / limit,
@@ -103,31 +99,23 @@ export class SqliteEventTables {
       after,
       limit,
     );
-    const last = sized.findIndex(({ size }) => (bytes -= Number(size)) <= 0);
+    const last = sized.findIndex(({ size }) => (bytes -= size) <= 0);
     const page = last === -1 ? sized : sized.slice(0, last + 1);
     const rows = page.every(({ data }) => data !== null)
       ? page
       : this.#sqlite.all<StoredEvent>(READ, log, after, page.length);
-    return rows.map(({ seq, time, data }) => ({
-      seq: Number(seq),
-      time: Number(time),
-      data: new Uint8Array(data),
-    }));
+    return rows.map(({ seq, time, data }) => ({ seq, time, data }));
   }
 
   /** `first` is the lowest `seq` that is stored. */
   #headOf(log: string): { head: number; headTime: number; first: number | undefined } {
-    const [row] = this.#sqlite.all<{ head: number; time: number | null; first: number | null }>(HEAD, log);
-    return {
-      head: Number(row?.head ?? 0),
-      headTime: Number(row?.time ?? 0),
-      first: Number(row?.first) || undefined,
-    };
+    const row = this.#sqlite.get<{ head: number; time: number | null; first: number | null }>(HEAD, log);
+    return { head: row?.head ?? 0, headTime: row?.time ?? 0, first: row?.first ?? undefined };
   }
 
   #hasEventBefore(log: string, seq: number): boolean {
     return (
-      this.#sqlite.all('SELECT 1 FROM xrpc_events WHERE log = ? AND seq < ? LIMIT 1', log, seq).length > 0
+      this.#sqlite.get('SELECT 1 FROM xrpc_events WHERE log = ? AND seq < ? LIMIT 1', log, seq) !== undefined
     );
   }
 
@@ -146,17 +134,17 @@ export class SqliteEventTables {
     if (beyondCount > 0 && this.#hasGaps()) {
       const gaps = 'SELECT first, last FROM xrpc_event_gaps WHERE log = ? ORDER BY first DESC';
       for (const { first, last } of this.#sqlite.all<{ first: number; last: number }>(gaps, log)) {
-        if (last > beyondCount) beyondCount -= Number(last) - Number(first) + 1;
+        if (last > beyondCount) beyondCount -= last - first + 1;
       }
     }
-    const [first] = this.#sqlite.all<{ seq: number }>(
+    const first = this.#sqlite.get<{ seq: number }>(
       'SELECT seq FROM xrpc_events WHERE log = ? AND seq > ? AND time >= ? ORDER BY seq LIMIT 1',
       log,
       Math.max(0, beyondCount),
       cutoffOf(retain),
     );
     // Another process may have appended since the head was read.
-    return Math.min(Number(first?.seq ?? Infinity), head + 1);
+    return Math.min(first?.seq ?? Infinity, head + 1);
   }
 
   #trim(log: string, head: number, retain: Retention): number {

@@ -12,11 +12,11 @@ export interface EventRange {
   /** The last `seq` that was ever given out, or 0. Trimming does not change it. */
   readonly head: number;
   /**
-   * The `time` of the event at `head`, or 0 if there is none. A store that can lose its newest events gives both
-   * from `trim` and `read`, so that a log can tell an event from a later one with the same number.
+   * The `time` of the event at `head`, or 0 if there is none. A store that can lose its newest events returns
+   * this from `trim`, and `time` from `read`, so that a log can tell a lost event from a later one with the same `seq`.
    */
   readonly headTime?: number | undefined;
-  /** From `append`, with `headTime`: what `headTime` was before. It saves reading the new events back. */
+  /** From `append`, with `headTime`: `headTime` before the append. With it, the log need not read the new events back. */
   readonly timeBefore?: number | undefined;
   /** From `append`: the head that the store had, if it was below `after`. */
   readonly skippedFrom?: number | undefined;
@@ -29,7 +29,7 @@ export interface PageSize {
 
 export const PAGE: PageSize = { limit: 512, bytes: 256 * 1024 };
 
-/** Either may be `Infinity`. */
+/** How many events a log keeps, and for how long. Either may be `Infinity`. */
 export interface Retention {
   readonly events: number;
   readonly seconds: number;
@@ -41,7 +41,7 @@ export interface StoreCall {
 }
 
 export interface AppendCall extends StoreCall {
-  /** If the head is lower, it moves here first, even with no events. The numbers in between are never used. */
+  /** If the head is lower than this, the store first moves the head here, even with no events. The numbers in between are never used. */
   readonly after?: number | undefined;
   /** The caller's transaction, for a store that `joinsTransactions`. */
   readonly transaction?: unknown;
@@ -63,17 +63,25 @@ export interface EventStore {
   trim(log: string, retain: Retention, call?: StoreCall): Promise<EventRange>;
   /** The next kept events above `after`, in order. It stops at `limit` of them, or once they add up to `bytes`. */
   read(log: string, after: number, page: PageSize, call?: StoreCall): Promise<StoredEvent[]>;
-  /** Calls `listener` soon after another process appends. Returns a way to stop. Without it, the log polls. */
+  /** Calls `listener` soon after another process appends. Returns a function that stops it. The log also polls. */
   watch?(log: string, listener: () => void): () => void;
   /** How many events to keep where `retain` does not say. Default: all. */
   readonly defaultEvents?: number;
-  /** Makes the log send one `append` at a time, and merge those that wait, so that they share a commit. */
+  /** Makes the log send one `append` at a time, and merge the appends that wait, so that they share a commit. */
   readonly mergesAppends?: boolean;
   /** Whether `append` honours `transaction`. */
   readonly joinsTransactions?: boolean;
 }
 
-/** Our stores whose calls are done when they return. A timer could not cut one short, and would only cost time. */
+const IN_EVENT_LOG = 'in the options of EventLog';
+
+/** The options of a log that users give to its store by mistake. */
+export const LOG_OPTIONS: Readonly<Record<string, string>> = {
+  retain: IN_EVENT_LOG,
+  eventBytes: IN_EVENT_LOG,
+};
+
+/** The built-in stores that do their work synchronously. They get no timeout, since a timer could not interrupt them. */
 export const synchronousStores: WeakSet<EventStore> = new WeakSet();
 
 export function keepsAll({ events, seconds }: Retention): boolean {

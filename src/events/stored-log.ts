@@ -1,4 +1,5 @@
-import { deadlineIn, TimedCalls, withTimeout } from '../base/index.ts';
+import { deadlineIn, TimedCalls } from '../base/index.ts';
+import { AppendQueue, type Write } from './append-queue.ts';
 import {
   type EventRange,
   type EventStore,
@@ -7,7 +8,6 @@ import {
   type StoredEvent,
   synchronousStores,
 } from './store.ts';
-import { type Write, WriteQueue } from './write-queue.ts';
 
 export interface StoredLogOptions {
   readonly store: EventStore;
@@ -21,35 +21,34 @@ export interface StoredLogOptions {
 const onlyTrims = ({ events, after }: Write): boolean => events.length === 0 && after === 0;
 
 /**
- * One log in a store. Every call has a deadline. It remembers the highest number that it has seen, and if the store
- * goes back behind that, moves it forward again so that no such number is used twice.
+ * One log in a store. Every call has a deadline. If the store's head falls behind the highest `seq` that this
+ * instance has seen, the head is moved forward again, so that no `seq` is used twice.
  */
 export class StoredLog {
   readonly #options: StoredLogOptions;
   readonly #calls: TimedCalls;
-  readonly #queue: WriteQueue | undefined;
-  /** The calls to `now` that are under way. */
+  readonly #queue: AppendQueue | undefined;
+  /** The cursors of the calls to `now` that are under way. */
   readonly #starts = new Set<{ cursor: number }>();
-  #seen = 0;
+  /** The highest `seq` that the store has reported. */
+  #highestSeq = 0;
 
   constructor(options: StoredLogOptions) {
     this.#options = synchronousStores.has(options.store) ? { ...options, timeoutSeconds: Infinity } : options;
     this.#calls = new TimedCalls(this.#timedOut);
-    if (options.store.mergesAppends) this.#queue = new WriteQueue((write) => this.#send(write));
+    if (options.store.mergesAppends) {
+      this.#queue = new AppendQueue((write) => this.#send(write), this.#timedOut);
+    }
   }
 
-  /** Takes effect after every earlier call to it. With no events and no `after`, it only trims. */
+  /** Appends, after every earlier `write` has taken effect. With no events and no `after`, it only trims. */
   write(events: readonly Uint8Array[], after = 0): Promise<EventRange> {
-    const { timeoutSeconds } = this.#options;
-    const write = { events, after, deadline: deadlineIn(timeoutSeconds) };
+    const write = { events, after, deadline: deadlineIn(this.#options.timeoutSeconds) };
     if (!this.#queue || (this.#queue.isIdle && onlyTrims(write))) return this.#send(write);
-    const written = this.#queue.add(write);
-    return timeoutSeconds === Infinity
-      ? written
-      : withTimeout(written, timeoutSeconds * 1000, this.#timedOut);
+    return this.#queue.add(write);
   }
 
-  /** The range, and a cursor before every append that is made after this call, even one that passes the queue. */
+  /** The log's range, and a cursor that is before every later append, even an append that bypasses the queue. */
   async now(): Promise<EventRange & { cursor: number }> {
     const start = { cursor: Infinity };
     this.#starts.add(start);
@@ -61,22 +60,22 @@ export class StoredLog {
     }
   }
 
-  /** Passes the queue, whose appends may be waiting for this very transaction. */
+  /** Appends in the caller's transaction. It bypasses the queue, whose appends may be waiting for that transaction's lock. */
   async writeInside(transaction: unknown, events: readonly Uint8Array[]): Promise<EventRange> {
     const { store, timeoutSeconds } = this.#options;
     if (!store.joinsTransactions) {
       throw new TypeError('this store cannot append inside a transaction: postgresEventStore can');
     }
-    const passed = [...this.#starts];
+    const overtaken = [...this.#starts];
     const range = await this.#append({ events, after: 0, deadline: deadlineIn(timeoutSeconds) }, transaction);
-    for (const start of passed) start.cursor = Math.min(start.cursor, range.head - events.length);
+    for (const start of overtaken) start.cursor = Math.min(start.cursor, range.head - events.length);
     return range;
   }
 
-  /** Trims, without waiting for the appends that are under way. */
+  /** Trims and returns the log's range, without waiting for the appends that are under way. */
   async range(deadline: number = deadlineIn(this.#options.timeoutSeconds)): Promise<EventRange> {
     const { store, name, retain } = this.#options;
-    const seen = this.#seen;
+    const seen = this.#highestSeq;
     const trim = () => this.#calls.run(deadline, () => store.trim(name, retain, { deadline }));
     let range = await trim();
     if (range.head < seen) {
@@ -84,7 +83,7 @@ export class StoredLog {
       await this.#append({ events: [], after: 0, deadline });
       range = await trim();
     }
-    this.#see(range.head);
+    this.#noteSeq(range.head);
     return range;
   }
 
@@ -94,7 +93,7 @@ export class StoredLog {
     const page = await this.#calls.run(deadline, () =>
       store.read(name, after, { limit: PAGE.limit, bytes }, { deadline }),
     );
-    this.#see(page.at(-1)?.seq ?? 0);
+    this.#noteSeq(page.at(-1)?.seq ?? 0);
     return page;
   }
 
@@ -108,7 +107,7 @@ export class StoredLog {
 
   async #append({ events, after, deadline }: Write, transaction?: unknown): Promise<EventRange> {
     const { store, name, retain } = this.#options;
-    const seen = this.#seen;
+    const seen = this.#highestSeq;
     const call = { after: Math.max(after, seen), deadline, transaction };
     const range = await this.#calls.run(deadline, () => store.append(name, events, retain, call));
 
@@ -117,13 +116,13 @@ export class StoredLog {
     // A transaction may yet roll back, and its numbers are then free again.
     if (transaction !== undefined) return range;
     // A store that ignores `after` stays where it is, and its loss must not be reported for ever.
-    if (range.head < seen) this.#seen = range.head;
-    this.#see(range.head);
+    if (range.head < seen) this.#highestSeq = range.head;
+    this.#noteSeq(range.head);
     return range;
   }
 
-  #see(seq: number): void {
-    this.#seen = Math.max(this.#seen, seq);
+  #noteSeq(seq: number): void {
+    this.#highestSeq = Math.max(this.#highestSeq, seq);
   }
 
   readonly #timedOut = (): Error => {

@@ -1,9 +1,12 @@
 import type { Did } from '@atcute/lexicons';
 
+import { checkOptionNames } from '../base/index.ts';
+import type { RedisCommands } from '../storage/internal.ts';
+
 /** Where instances share DID documents. Values are opaque text. Whoever can write to it can sign as anyone. */
 export interface DidCache {
   get(did: Did): Promise<string | null | undefined>;
-  /** It may forget the value earlier than `ttlSeconds`, a whole number, or keep it longer. */
+  /** `ttlSeconds` is a whole number. The cache may forget the value earlier, or keep it longer. */
   set(did: Did, value: string, ttlSeconds: number): Promise<unknown>;
   delete(did: Did): Promise<unknown>;
 }
@@ -13,22 +16,30 @@ export interface DidCacheOptions {
   prefix?: string | undefined;
 }
 
-/** Workers KV refuses a shorter life. */
+/** Workers KV refuses a shorter time to live. */
 const MIN_KV_SECONDS = 60;
+
+const MISPLACED = {
+  cacheSeconds: 'in the options of createDidResolver',
+  staleSeconds: 'in the options of createDidResolver',
+  ttlSeconds: 'in the options of createDidResolver, as cacheSeconds',
+};
 
 function keyOf(did: Did, { prefix = 'xrpc' }: DidCacheOptions): string {
   return `${prefix}:did:${did}`;
 }
 
-/** `client` is an ioredis client. */
+/**
+ * Shares DID documents through Redis. `client` is an ioredis client.
+ *
+ * @example
+ * const resolver = createDidResolver({ cache: redisDidCache(redis) });
+ */
 export function redisDidCache(
-  client: {
-    get(key: string): Promise<string | null>;
-    set(key: string, value: string, expiry: 'EX', seconds: number): Promise<unknown>;
-    del(key: string): Promise<unknown>;
-  },
+  client: Pick<RedisCommands, 'get' | 'set' | 'del'>,
   options: DidCacheOptions = {},
 ): DidCache {
+  checkOptionNames('redisDidCache', options, ['prefix'], MISPLACED);
   return {
     get: (did) => client.get(keyOf(did, options)),
     set: (did, value, ttlSeconds) => client.set(keyOf(did, options), value, 'EX', ttlSeconds),
@@ -36,7 +47,12 @@ export function redisDidCache(
   };
 }
 
-/** `namespace` is a Workers KV binding. */
+/**
+ * Shares DID documents through Workers KV. `namespace` is a KV binding.
+ *
+ * @example
+ * const resolver = createDidResolver({ cache: kvDidCache(env.DID_CACHE) });
+ */
 export function kvDidCache(
   namespace: {
     get(key: string): Promise<string | null>;
@@ -45,6 +61,7 @@ export function kvDidCache(
   },
   options: DidCacheOptions = {},
 ): DidCache {
+  checkOptionNames('kvDidCache', options, ['prefix'], MISPLACED);
   return {
     get: (did) => namespace.get(keyOf(did, options)),
     set: (did, value, ttlSeconds) =>

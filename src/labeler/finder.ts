@@ -8,7 +8,7 @@ import { formatCursor, parseCursor, prefixesOf } from './query-params.ts';
 import type { QueryParams } from './schemas.ts';
 import { signLabel, verifyLabel } from './signatures.ts';
 
-/** Where `sources` or a number as cursor lets few labels by, a page ends early, with a cursor. */
+/** Bounds a query whose `sources` or numeric cursor matches few rows: its page ends early, with a cursor. */
 const MAX_SCANS = 20;
 const PAGE_ROWS = 250;
 
@@ -90,7 +90,7 @@ export class LabelFinder {
     try {
       if (checked.length > 0) await this.#tables.replaceSignatures(checked);
     } catch {
-      // It only saves work, and the next read tries again.
+      // Storing the signatures only saves work, and the next read tries again.
     }
     return labels;
   }

@@ -14,7 +14,10 @@ const PARAMETER = /^[a-z*][a-z\d_.*-]*(=[^\s"]+)?$/;
 
 /**
  * Reads an `atproto-accept-labelers` header, with repeats merged. Gives `undefined` for no header, where a service
- * may use its defaults, and an empty list for an empty one, where it must apply no labels. Throws a 400 on bad syntax.
+ * may use its defaults, and an empty list for an empty header, where it must apply no labels. Throws a 400 on bad syntax.
+ *
+ * @example
+ * const labelers = parseAcceptLabelers(request.headers.get('atproto-accept-labelers')) ?? defaultLabelers;
  */
 export function parseAcceptLabelers(header: string | null | undefined): AcceptedLabeler[] | undefined {
   if (header === null || header === undefined) return undefined;

@@ -13,7 +13,7 @@ export interface LabelEvent {
 /** More than the largest event, so that a page which repeats one event has room for the next. */
 const PAGE_BYTES = 6_000_000;
 
-/** Tells an event from another that was given the same number. */
+/** The event's last signature, which tells it from another event that was given the same `seq`. */
 export function markOf({ labels }: Pick<LabelEvent, 'labels'>): string {
   return labels.at(-1)?.sig?.$bytes ?? '';
 }

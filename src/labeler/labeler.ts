@@ -2,30 +2,19 @@ import { isDid } from '@atcute/lexicons/syntax';
 
 import { didDocument } from '../../middlewares/did-document.ts';
 import { serviceAuth, ServiceJwtVerifier } from '../auth/index.ts';
-import { readNumbers } from '../base/index.ts';
-import {
-  durableObjectEventStore,
-  type EventStore,
-  postgresEventStore,
-  sqliteEventStore,
-} from '../events/index.ts';
+import { invalidOption } from '../base/index.ts';
+import { type EventStore, postgresEventStore, sqliteEventStore } from '../events/index.ts';
 import { json, XRPCRouter } from '../index.ts';
-import {
-  durableObjectConnection,
-  isDurableObjectStorage,
-  isSqliteDatabase,
-  sqliteConnection,
-} from '../storage/internal.ts';
-import { checkNewLabel } from './check-label.ts';
+import { isSqliteHandle, storeConnection } from '../storage/internal.ts';
 import { LabelFinder } from './finder.ts';
-import { addLabelEvents } from './label-events.ts';
 import { LabelIndex } from './label-index/label-index.ts';
 import { postgresLabelTables } from './label-index/postgres-tables.ts';
 import { sqliteLabelTables } from './label-index/sqlite-tables.ts';
 import type { LabelTables } from './label-index/tables.ts';
 import { LabelLog } from './label-log.ts';
-import { isInForce, type NewLabel } from './label.ts';
-import { addReports } from './reports.ts';
+import { checkNewLabel, isInForce, type NewLabel } from './label.ts';
+import { addLabelEvents, addReports } from './moderation.ts';
+import { checkOptions, readStoreTimeout, routerOptionsOf } from './options.ts';
 import { queryLabels, subscribeLabels } from './schemas.ts';
 import { privateKeyOf } from './signatures.ts';
 import { importSkyware } from './skyware.ts';
@@ -33,42 +22,33 @@ import type { Labeler, LabelerOptions } from './types.ts';
 import { LabelWriter } from './writer.ts';
 
 function openDatabase({ db, store }: LabelerOptions, timeoutSeconds: number): [LabelTables, EventStore] {
-  if (isDurableObjectStorage(db)) {
-    return [sqliteLabelTables(durableObjectConnection(db)), store ?? durableObjectEventStore(db)];
-  }
-  if (isSqliteDatabase(db)) return [sqliteLabelTables(sqliteConnection(db)), store ?? sqliteEventStore(db)];
+  if (isSqliteHandle(db)) return [sqliteLabelTables(storeConnection(db)), store ?? sqliteEventStore(db)];
   if (typeof db?.connect === 'function') {
     return [postgresLabelTables(db, timeoutSeconds), store ?? postgresEventStore(db)];
   }
+  // Not `invalidOption`, which would quote a connection string and its password.
   throw new TypeError(
     "db must be a SQLite handle, a Durable Object's ctx.storage or a Pool of the pg package",
   );
 }
 
-function checkOptions({ onReport, moderators }: LabelerOptions): void {
-  if (onReport !== undefined && typeof onReport !== 'function') {
-    throw new TypeError('onReport must be a function');
-  }
-  const isList = Array.isArray(moderators) && moderators.every(isDid);
-  if (moderators !== undefined && typeof moderators !== 'function' && !isList) {
-    throw new TypeError('moderators must be a list of DIDs, not handles, or a function');
-  }
-}
-
 /**
- * A labeler, and a router that serves its labels. It takes the router's options too, and answers `/xrpc/_health` by
- * default. Resolves once its index has caught up with its log.
+ * Creates a labeler, and a router that serves its labels. It takes the router's options too, and answers
+ * `/xrpc/_health` by default. Resolves once the index of labels has caught up with the log.
+ *
+ * @example
+ * const labeler = await createLabeler({ did, key: process.env.SIGNING_KEY!, db });
+ * await serve(labeler.router);
+ * await labeler.add({ uri: 'did:web:member.example.com', val: 'early-bird' });
  */
 export function createLabeler<TContext = unknown>(
   options: LabelerOptions<TContext>,
 ): Promise<Labeler<TContext>>;
 export async function createLabeler(options: LabelerOptions): Promise<Labeler> {
   const { did } = options;
-  if (!isDid(did)) {
-    throw new TypeError(`did must be the DID of the labeler's account, not ${JSON.stringify(did)}`);
-  }
+  if (!isDid(did)) throw invalidOption('did', "the DID of the labeler's account", did);
   checkOptions(options);
-  const { storeSeconds } = readNumbers({ storeSeconds: 10 }, options);
+  const storeSeconds = readStoreTimeout(options);
   const key = await privateKeyOf(options.key);
   const publicKey = await key.exportPublicKey('did');
 
@@ -80,7 +60,7 @@ export async function createLabeler(options: LabelerOptions): Promise<Labeler> {
   await index.refresh();
 
   const router = new XRPCRouter({
-    ...options,
+    ...routerOptionsOf(options),
     handleHealthCheck: options.handleHealthCheck ?? (async () => json({ head: await log.events.head() })),
   })
     .addQuery(queryLabels, { handler: async ({ params }) => json(await finder.query(params)) })
@@ -108,7 +88,7 @@ export async function createLabeler(options: LabelerOptions): Promise<Labeler> {
     importSkyware: (db) => importSkyware(db, log, index),
   };
 
-  // A PDS makes a token out to the bare DID, and a client that asks for one may name the service.
+  // A PDS addresses a token to the bare DID. A client that requests a token itself may add the service's id.
   const acceptAudiences = [did, `${did}#atproto_labeler` as const];
   const auth = serviceAuth(new ServiceJwtVerifier({ ...options.verifierOptions, acceptAudiences }));
   if (options.onReport) addReports(router, auth, options);

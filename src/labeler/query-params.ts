@@ -14,7 +14,7 @@ function prefixOf(pattern: string): string {
   throw new InvalidRequestError({ message: 'a pattern in uriPatterns may have a * only at its end' });
 }
 
-/** Sorted, and without those that another covers. */
+/** The key prefixes for `uriPatterns`, sorted, and without any that a shorter prefix covers. */
 export function prefixesOf(patterns: readonly string[]): string[] {
   if (patterns.length > MAX_PATTERNS) {
     throw new InvalidRequestError({ message: `uriPatterns may have at most ${MAX_PATTERNS} patterns` });

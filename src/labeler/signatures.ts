@@ -37,7 +37,12 @@ async function signerOf(key: PrivateKey): Promise<Signer> {
   return fast || ((data) => key.sign(data as Uint8Array<ArrayBuffer>));
 }
 
-/** Gives the label with `ver` and `sig`. An exportable k256 key signs several times as fast as any other. */
+/**
+ * Returns the label with `ver` and `sig`. An exportable k256 key signs several times as fast as any other.
+ *
+ * @example
+ * const label = await signLabel({ src: did, uri, val: 'spam', cts: new Date().toISOString() }, key);
+ */
 export async function signLabel(fields: Omit<Label, 'ver' | 'sig'>, key: PrivateKey): Promise<Label> {
   const { src, uri, cid, val, neg, cts, exp } = fields;
   const label: Label = {
@@ -63,8 +68,11 @@ function publicKeyOf(key: PublicKey): FoundPublicKey {
 }
 
 /**
- * Whether `key` has signed the label. Take it from `#atproto_label` in the DID document of the label's `src`: the
- * verification method itself, or a did:key. Throws only if it is no key.
+ * Whether `key` has signed the label. Take the key from `#atproto_label` in the DID document of the label's `src`: the
+ * verification method itself, or a did:key. Throws only if `key` is not a public key.
+ *
+ * @example
+ * if (await verifyLabel(label, 'did:key:zQ3sh…')) applyLabel(label);
  */
 export async function verifyLabel(
   label: Omit<Label, 'sig'> & { sig?: Label['sig'] | Uint8Array },
@@ -81,7 +89,7 @@ export async function verifyLabel(
     if (signature.length !== 64 || toBase16(signature.subarray(32)) > MAX_S[found.type]) return false;
     return await check(signature, signedBytes(label));
   } catch {
-    // It has no signature, or fields that cannot be encoded.
+    // The label has no signature, or fields that cannot be encoded.
     return false;
   }
 }
@@ -100,7 +108,7 @@ export async function privateKeyOf(key: PrivateKey | string): Promise<PrivateKey
     await imported.exportPublicKey('did');
     return imported;
   } catch {
-    // With no cause, which could quote the key.
+    // The error has no `cause`, which could quote the key.
     throw new TypeError(
       'key must be a PrivateKey of @atcute/crypto, a private multikey or 64 hex digits, and not a public key',
     );

@@ -1,7 +1,7 @@
 import { toBytes } from '@atcute/cbor';
 import { safeParse } from '@atcute/lexicons/validations';
 
-import { sqliteConnection, type SqliteDatabase } from '../storage/internal.ts';
+import { openSqlite, type SqliteDatabase } from '../storage/index.ts';
 import type { LabelIndex } from './label-index/label-index.ts';
 import { type LabelLog, markOf } from './label-log.ts';
 import { keyOf, type Label, MAX_KEY_LENGTH } from './label.ts';
@@ -12,11 +12,11 @@ export interface ImportResult {
   readonly imported: number;
   /** How many it has left out because they break the lexicon, or their URI is too long. Their numbers stay unused. */
   readonly skipped: number;
-  /** The first hundred of those. */
+  /** The first hundred labels that were left out. */
   readonly faults: readonly { seq: number; message: string }[];
 }
 
-type Row = Omit<Label, 'sig' | 'neg'> & { id: number | bigint; neg: number | bigint; sig: Uint8Array | null };
+type Row = Omit<Label, 'sig' | 'neg'> & { id: number; neg: number; sig: Uint8Array | null };
 
 /** A row as a label, and why it must be left out, if it must. */
 interface Entry {
@@ -28,8 +28,8 @@ interface Entry {
 const PAGE_ROWS = 1000;
 const MAX_FAULTS = 100;
 
-function entryOf({ id, src, uri, cid, val, neg, cts, exp, sig }: Row): Entry {
-  // That package signs `neg` even where it is false, so it has to stay.
+function entryOf({ id: seq, src, uri, cid, val, neg, cts, exp, sig }: Row): Entry {
+  // @skyware/labeler signs `neg` even where it is false, so the field has to stay.
   const label: Label = {
     ver: 1,
     src,
@@ -43,7 +43,6 @@ function entryOf({ id, src, uri, cid, val, neg, cts, exp, sig }: Row): Entry {
   if (sig) label.sig = toBytes(new Uint8Array(sig));
 
   const checked = safeParse(labelSchema, label);
-  const seq = Number(id);
   if (!checked.ok) return { seq, label, fault: checked.message };
   return keyOf(src, label).length > MAX_KEY_LENGTH
     ? { seq, label, fault: 'its uri is too long' }
@@ -55,7 +54,7 @@ export async function importSkyware(
   log: LabelLog,
   index: LabelIndex,
 ): Promise<ImportResult> {
-  const sqlite = sqliteConnection(db);
+  const sqlite = openSqlite(db);
   const columns = sqlite
     .all<{ name: string }>("SELECT name FROM pragma_table_info('labels')")
     .map(({ name }) => name);
@@ -65,11 +64,11 @@ export async function importSkyware(
     throw new TypeError('this database has no labels table of @skyware/labeler: check its path');
   }
 
-  /** An earlier call may have been cut off, or have finished. Either way, the log and the table agree where they overlap. */
+  /** Throws unless the log's events came from an earlier import of this table, whether that finished or was cut off. */
   async function checkOverlap(lastSeq: number): Promise<void> {
     let entry: Entry | undefined;
     do {
-      const [row] = sqlite.all<Row>(
+      const row = sqlite.get<Row>(
         'SELECT * FROM labels WHERE id < ? ORDER BY id DESC LIMIT 1',
         entry?.seq ?? lastSeq + 1,
       );
@@ -121,8 +120,8 @@ export async function importSkyware(
   }
 
   // The newest rows may have been deleted after subscribers got them.
-  const [highest] = sqlite.all<{ seq: number }>("SELECT seq FROM sqlite_sequence WHERE name = 'labels'");
-  await log.events.advanceTo(Number(highest?.seq ?? 0));
+  const highest = sqlite.get<{ seq: number }>("SELECT seq FROM sqlite_sequence WHERE name = 'labels'");
+  await log.events.advanceTo(highest?.seq ?? 0);
   await index.refresh();
   return result;
 }

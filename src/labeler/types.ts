@@ -6,7 +6,8 @@ import type { Promisable } from '../base/index.ts';
 import type { EventStore } from '../events/index.ts';
 import type { XRPCRouter, XRPCRouterOptions } from '../index.ts';
 import type { GroupOptions, WaitUntil } from '../server/internal.ts';
-import type { DurableObjectSqlStorage, PostgresPool, SqliteDatabase } from '../storage/internal.ts';
+import type { SqliteDatabase, SqliteHandle } from '../storage/index.ts';
+import type { PostgresPool } from '../storage/internal.ts';
 import type { Label, NewLabel } from './label.ts';
 import type { ReportInput } from './schemas.ts';
 import type { ImportResult } from './skyware.ts';
@@ -25,19 +26,27 @@ export interface LabelerOptions<TContext = unknown> extends XRPCRouterOptions<TC
   did: string;
   /** Its `#atproto_label` key: a `PrivateKey` of @atcute/crypto, a private multikey, or a k256 key in hex. */
   key: PrivateKey | string;
-  /** Holds the index: a SQLite handle, a Durable Object's `ctx.storage`, or a Postgres pool. One labeler to each. */
-  db: SqliteDatabase | DurableObjectSqlStorage | PostgresPool;
+  /** Holds the index: a SQLite handle, a Durable Object's `ctx.storage`, or a Postgres pool. Each labeler needs its own. */
+  db: SqliteHandle | PostgresPool;
   /** Holds the log. Default: a store in `db`. */
   store?: EventStore | undefined;
-  /** How long a call to `db` or `store` may take. Default: 10. */
+  /**
+   * How long a request may take, as on the router. A call to `db` or `store` may take as long, and at least 10 s.
+   * 0 is no limit for either. Default: no limit for a request, and 10 for a call to `db` or `store`.
+   */
+  timeoutSeconds?: number | undefined;
+  /**
+   * How long a call to `db` or `store` may take, whatever `timeoutSeconds` says. 0 is no limit.
+   * @deprecated Use `timeoutSeconds`.
+   */
   storeSeconds?: number | undefined;
   /** Turns on `createReport`. It may return the report's number, which is otherwise made from the clock. */
   onReport?: ((report: Report<NoInfer<TContext>>) => unknown) | undefined;
   /** Turns on the label events of `tools.ozone.moderation.emitEvent`, for these accounts. */
   moderators?: readonly string[] | ((did: Did) => Promisable<boolean>) | undefined;
-  /** For those two methods. */
+  /** The rate limit of `createReport` and `emitEvent`. */
   rateLimit?: GroupOptions<VerifiedJwt, NoInfer<TContext>>['rateLimit'];
-  /** For the tokens of those two methods. */
+  /** How the tokens of `createReport` and `emitEvent` are verified. */
   verifierOptions?: Omit<ServiceJwtVerifierOptions, 'acceptAudiences'> | undefined;
 }
 
@@ -57,7 +66,7 @@ export interface Labeler<TContext = unknown> {
   labelsOf(uri: string): Promise<Label[]>;
   /**
    * Brings in a database of @skyware/labeler with its sequence numbers and signatures, before this labeler has made
-   * labels of its own. Calling it again goes on from where it got to.
+   * labels of its own. A second call resumes where the first stopped.
    */
   importSkyware(db: SqliteDatabase): Promise<ImportResult>;
 }

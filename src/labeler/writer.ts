@@ -2,6 +2,7 @@ import { decode } from '@atcute/cbor';
 import type { PrivateKey } from '@atcute/crypto';
 import type { Did } from '@atcute/lexicons';
 
+import { WriteQueue } from '../base/index.ts';
 import type { LabelIndex } from './label-index/label-index.ts';
 import type { LabelLog } from './label-log.ts';
 import { type Change, keyOf, type Label, saysTheSame } from './label.ts';
@@ -16,30 +17,32 @@ export interface LabelResult {
   readonly isNew: boolean;
 }
 
-interface Waiting {
-  readonly change: Change;
-  resolve(result: LabelResult | undefined): void;
-  reject(error: unknown): void;
-}
+/** `undefined` for a negation of a label that the subject has never had. */
+type Results = (LabelResult | undefined)[];
 
-/** A label with its place in the log, which a new one gets once it is appended. Both change if it is sent again. */
+/** A label and its `seq`, which is 0 until the label is appended. Both change if the label is sent again. */
 interface Entry {
   label: Label;
   seq: number;
 }
 
-/** Signing blocks the event loop. */
+/** The most labels in one commit, since signing them blocks the event loop. */
 const MAX_BATCH = 256;
 const MAX_REISSUES = 20;
 
-/** Signs and appends labels in the order in which they are given. Those that have to wait share a commit. */
+/** Signs and appends labels in the order in which they are given. Calls that have to wait share a commit. */
 export class LabelWriter {
   readonly #did: Did;
   readonly #key: PrivateKey;
   readonly #log: LabelLog;
   readonly #index: LabelIndex;
-  #waiting: Waiting[] = [];
-  #isWriting = false;
+  readonly #queue = new WriteQueue<readonly Change[], Results>({
+    send: (calls) => this.#writeCalls(calls),
+    sizeOf: (changes) => changes.length,
+    maxSize: MAX_BATCH,
+    // So that no call waits behind more than one timeout, and no label is stored out of order.
+    failsWaiting: true,
+  });
 
   constructor(did: Did, key: PrivateKey, log: LabelLog, index: LabelIndex) {
     this.#did = did;
@@ -48,37 +51,22 @@ export class LabelWriter {
     this.#index = index;
   }
 
-  /** A negation of what has never been labelled gives `undefined`. */
-  write(changes: readonly Change[]): Promise<(LabelResult | undefined)[]> {
-    const results = changes.map(
-      (change) =>
-        new Promise<LabelResult | undefined>((resolve, reject) =>
-          this.#waiting.push({ change, resolve, reject }),
-        ),
-    );
-    if (!this.#isWriting) void this.#writeAll();
-    return Promise.all(results);
+  async write(changes: readonly Change[]): Promise<Results> {
+    return changes.length === 0 ? [] : await this.#queue.add(changes);
   }
 
-  async #writeAll(): Promise<void> {
-    this.#isWriting = true;
-    while (this.#waiting.length > 0) {
-      const taken = this.#waiting.splice(0);
-      try {
-        for (let start = 0; start < taken.length; start += MAX_BATCH) {
-          const batch = taken.slice(start, start + MAX_BATCH);
-          const results = await this.#writeBatch(batch.map(({ change }) => change));
-          batch.forEach(({ resolve }, index) => resolve(results[index]));
-        }
-      } catch (error) {
-        // The rest fail too, so that no call waits behind more than one timeout, and none is stored out of order.
-        for (const { reject } of taken) reject(error);
-      }
+  /** Only a single call can have more changes than one commit takes. */
+  async #writeCalls(calls: readonly (readonly Change[])[]): Promise<Results[]> {
+    const changes = calls.flat();
+    const results: Results = [];
+    for (let start = 0; start < changes.length; start += MAX_BATCH) {
+      results.push(...(await this.#writeBatch(changes.slice(start, start + MAX_BATCH))));
     }
-    this.#isWriting = false;
+    let end = 0;
+    return calls.map(({ length }) => results.slice(end, (end += length)));
   }
 
-  async #writeBatch(changes: readonly Change[]): Promise<(LabelResult | undefined)[]> {
+  async #writeBatch(changes: readonly Change[]): Promise<Results> {
     const { entries, seq } = await this.#latest(changes);
     const added: Entry[] = [];
     const outcomes: [Entry | undefined, boolean][] = [];
@@ -97,8 +85,8 @@ export class LabelWriter {
   }
 
   /**
-   * There is no lock across instances. Another may have written the same key since the event `after`, and dated it
-   * no earlier. Its label would then win over one that is later in the log, so that one is dated and sent again.
+   * There is no lock across instances. Another instance may have written the same key since the event `after`, with
+   * a date no earlier than ours. Its label would win although ours is later in the log, so ours is dated and sent again.
    */
   async #append(added: readonly Entry[], after: number, reissues = 0): Promise<void> {
     if (added.length === 0) return;
@@ -125,7 +113,7 @@ export class LabelWriter {
     const again: Entry[] = [];
     for (const entry of beaten) {
       const winner = entries.get(this.#keyOf(entry.label));
-      // One that is later in the log has won by right.
+      // A label that is later in the log than ours is meant to win.
       if (winner && winner.seq > entry.seq) continue;
       entry.label = await this.#sign(entry.label, winner?.label);
       again.push(entry);
@@ -141,7 +129,7 @@ export class LabelWriter {
   }
 
   #sign(change: Change, last: Label | undefined): Promise<Label> {
-    // A label must be newer than the one that it replaces, even if this clock is behind.
+    // A label must be newer than the label that it replaces, even if this clock is behind.
     const cts = new Date(Math.max(Date.now(), (last ? Date.parse(last.cts) : 0) + 1 || 0)).toISOString();
     // Ozone and the AppView match a negation by its CID too.
     const cid = change.neg ? (last?.cid ?? change.cid) : change.cid;

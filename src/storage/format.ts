@@ -1,8 +1,8 @@
-/** A set of tables and its version, which is the one row of a table of its own. */
+/** A store's tables and the version of their layout, which is kept in a table with one row. */
 export interface Format {
   /** The table that holds the version. Not SQLite's `user_version`, which belongs to whoever owns the database. */
   readonly table: string;
-  /** For error messages, in the plural: `events`. */
+  /** What the tables hold, for error messages. A plural, such as `events`. */
   readonly holds: string;
   /** The versions that this release reads. New tables get the first. */
   readonly versions: readonly number[];

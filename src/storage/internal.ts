@@ -1,10 +1,5 @@
 // For the other folders of this package. None of it is promised to users.
 export { asBuffer } from './buffer.ts';
-export {
-  durableObjectConnection,
-  type DurableObjectSqlStorage,
-  isDurableObjectStorage,
-} from './durable-object.ts';
 export type { Format } from './format.ts';
 export { listenToPostgres } from './postgres-listener.ts';
 export {
@@ -19,12 +14,6 @@ export {
   sqlStateOf,
   transactionTimeouts,
 } from './postgres.ts';
-export { listenToRedis, type RedisClient, runScript } from './redis.ts';
-export {
-  isSqliteDatabase,
-  openSqliteFormat,
-  type SqliteConnection,
-  sqliteConnection,
-  type SqliteDatabase,
-  sqliteVersionOf,
-} from './sqlite.ts';
+export { listenToRedis, type RedisClient, type RedisCommands, runScript } from './redis.ts';
+export { isSqliteHandle } from './sqlite-drivers.ts';
+export { openSqliteFormat, sqliteVersionOf, type StoreConnection, storeConnection } from './sqlite.ts';

@@ -1,19 +1,11 @@
-import type { PostgresClient, PostgresPool } from './postgres.ts';
-
-interface Session extends PostgresClient {
-  on(event: 'notification', listener: (message: { payload?: string }) => void): unknown;
-  on(event: 'error' | 'end', listener: () => void): unknown;
-  connect(): Promise<unknown>;
-  end(): Promise<unknown>;
-  unref?(): void;
-}
+import type { PostgresConnection, PostgresPool } from './postgres.ts';
 
 const RECONNECT_MS = 1000;
 const ignore = () => {};
 
 /**
- * Calls `listener` for each NOTIFY with this payload, and after each reconnect. Returns a way to stop. Failures are
- * silent. The connection is not one of the pool's, so it cannot starve a small pool or hold up `pool.end()`.
+ * Calls `listener` for each NOTIFY with this payload, and after each reconnect. Returns a function that stops it.
+ * Failures are silent. The connection is not one of the pool's, so it cannot starve a small pool or hold up `pool.end()`.
  */
 export function listenToPostgres(
   pool: PostgresPool,
@@ -21,10 +13,13 @@ export function listenToPostgres(
   payload: string,
   listener: () => void,
 ): () => void {
-  const { Client, options } = pool as { Client?: new (options: unknown) => Session; options?: unknown };
+  const { Client, options } = pool as {
+    Client?: new (options: unknown) => PostgresConnection;
+    options?: unknown;
+  };
   if (Client === undefined) return ignore;
 
-  let session: Session | undefined;
+  let session: PostgresConnection | undefined;
   let timer: ReturnType<typeof setTimeout> | undefined;
 
   function stop(): void {
@@ -44,7 +39,7 @@ export function listenToPostgres(
     };
     client.on('error', restart);
     client.on('end', restart);
-    client.on('notification', (message) => message.payload === payload && listener());
+    client.on('notification', (message: { payload?: string }) => message.payload === payload && listener());
     client
       .connect()
       .then(() => client.query(`LISTEN ${channel}`))

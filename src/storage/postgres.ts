@@ -1,4 +1,4 @@
-import { type Deadline, msUntil, TimedCalls, withTimeout } from '../base/index.ts';
+import { type Deadline, extendIfMissed, msUntil, TimedCalls, withTimeout } from '../base/index.ts';
 import { checkVersion, creationSql, type Format } from './format.ts';
 
 /** The part of a `pg` client that the stores use. */
@@ -6,11 +6,18 @@ export interface PostgresClient {
   query(text: string, values?: unknown[]): Promise<{ rows: unknown[] }>;
 }
 
-export interface PooledClient extends PostgresClient {
-  on(event: 'error', listener: (error: Error) => void): unknown;
+/** One session with the server: a `pg` client, from a pool or on its own. A pool's clients need only `PooledClient`. */
+export interface PostgresConnection extends PostgresClient {
+  // oxlint-disable-next-line no-explicit-any -- The value depends on the event, and overloads would demand all three of a user's pool.
+  on(event: 'error' | 'end' | 'notification', listener: (value: any) => void): unknown;
   off(event: 'error', listener: (error: Error) => void): unknown;
   release(destroy?: boolean): void;
+  connect(): Promise<unknown>;
+  end(): Promise<unknown>;
+  unref?(): void;
 }
+
+export type PooledClient = Pick<PostgresConnection, 'query' | 'on' | 'off' | 'release'>;
 
 /** The part of a `pg` pool that the stores use. */
 export interface PostgresPool {
@@ -28,7 +35,7 @@ export function sqlStateOf(error: unknown): string | undefined {
 
 /** Connection exceptions, a read-only transaction, lack of resources, a lock's timeout, a shutdown, and I/O errors. */
 const OUTAGE_STATES = /^(08|25006|53|55P03|57P0|58)/;
-/** Of the errors that the server did not send, those of sockets have a code such as ECONNRESET. */
+/** A socket's error has a code such as ECONNRESET. Node's other errors begin with ERR_. */
 const SOCKET_CODE = /^E(?!RR_)[A-Z_]+$/;
 const LOST_CONNECTION = /^Connection terminated|timeout|^(Postgres|the Postgres pool) gave no/;
 
@@ -46,7 +53,7 @@ export function postgresTimeout(deadline: Deadline): number {
 }
 
 /**
- * A pool, with a deadline on every use, and the tables of one format, which are made or checked before the first.
+ * Wraps a pool: every use has a deadline, and the format's tables are created or checked before the first use.
  * It keeps no state in a session, so it works behind a pooler. A bigint column comes as a string.
  */
 export class PostgresDatabase {
@@ -56,7 +63,7 @@ export class PostgresDatabase {
   #opening: Promise<void> | undefined;
 
   constructor(pool: PostgresPool, format: Format) {
-    // A pg.Client has `connect` too, but it gives no client.
+    // A pg.Client has `connect` too, but that method returns no client.
     if (typeof pool?.connect !== 'function' || 'connectionParameters' in pool) {
       throw new TypeError('expected a Pool of the pg package');
     }
@@ -109,7 +116,7 @@ export class PostgresDatabase {
     // A client that is lent out has no listener, and a lost connection would end the process.
     client.on('error', ignore);
     try {
-      const result = await withTimeout(work(client), msUntil(deadline), timedOut);
+      const result = await withTimeout(work(client), msUntil(extendIfMissed(deadline)), timedOut);
       client.off('error', ignore);
       client.release();
       return result;
@@ -126,7 +133,7 @@ export class PostgresDatabase {
         'SELECT 1 FROM pg_tables WHERE tablename = $1 AND schemaname = ANY (current_schemas(false))';
       return (await client.query(text, [table])).rows.length > 0;
     };
-    // Asked first, so that a role that may not create tables can use those that are there.
+    // Check before creating, so that a role that may not create tables can use existing ones.
     if (!(await exists())) {
       await inTransaction(client, deadline, async () => {
         await client.query('SELECT pg_advisory_xact_lock(hashtext($1))', [table]);

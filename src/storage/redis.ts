@@ -1,6 +1,12 @@
-/** The part of an ioredis client that the stores use. */
-export interface RedisClient {
+/**
+ * The parts of an ioredis client that this package's stores use. Each store picks only the commands that it sends, so
+ * an adapter for another client needs no more than those. `TSetFlags` is what a store passes to SET after the expiry.
+ */
+export interface RedisCommands<TSetFlags extends string[] = []> {
   readonly options?: { readonly keyPrefix?: string | undefined };
+  get(key: string): Promise<string | null>;
+  set(key: string, value: string, expiry: 'EX', seconds: number, ...flags: TSetFlags): Promise<unknown>;
+  del(key: string): Promise<unknown>;
   callBuffer(command: string, ...args: never[]): Promise<unknown>;
   duplicate(): {
     on(event: string, listener: () => void): unknown;
@@ -9,6 +15,9 @@ export interface RedisClient {
     disconnect(): void;
   };
 }
+
+/** The part of an ioredis client that `redisEventStore` uses. */
+export interface RedisClient extends Pick<RedisCommands, 'options' | 'callBuffer' | 'duplicate'> {}
 
 interface PipeliningClient {
   readonly options?: { readonly enableAutoPipelining?: boolean };
@@ -36,7 +45,7 @@ export async function runScript(
 
 const ignore = () => {};
 
-/** Calls `listener` for each message, and after each reconnect. Returns a way to stop. Failures are silent. */
+/** Calls `listener` for each message, and after each reconnect. Returns a function that stops it. Failures are silent. */
 export function listenToRedis(client: RedisClient, channel: string, listener: () => void): () => void {
   // A connection that subscribes can do nothing else.
   const subscriber = client.duplicate();

@@ -1,84 +1,110 @@
+import { isPromise, Lru } from '../base/index.ts';
 import { checkVersion, creationSql, type Format } from './format.ts';
-
-/** What node:sqlite, bun:sqlite, better-sqlite3 and libsql have in common. */
-export interface SqliteDatabase {
-  exec(sql: string): unknown;
-  prepare(sql: string): { run(...params: never[]): unknown; all(...params: never[]): unknown };
-}
+import { driverFor, type SqliteHandle, type Statement, type Transactions } from './sqlite-drivers.ts';
+import { fromRow, type SqliteValue, toParameter } from './sqlite-values.ts';
 
 /**
- * A SQLite handle or a Durable Object's storage. Drivers differ in what they give back: an integer may be a bigint,
- * and a blob an `ArrayBuffer`.
+ * Runs SQL in the same way on every driver. `run`, `get` and `all` take one statement, and a value for each `?` in it.
+ * In a row, an integer is a number and a blob is a `Uint8Array`. `TRow` is not checked.
  */
 export interface SqliteConnection {
+  /** Runs a statement for its effect. */
+  run(sql: string, ...params: SqliteValue[]): void;
+  /** The first row, if there is one. The whole statement runs, so add `LIMIT 1` if many rows can match. */
+  get<TRow = Record<string, unknown>>(sql: string, ...params: SqliteValue[]): TRow | undefined;
+  /** Every row. */
+  all<TRow = Record<string, unknown>>(sql: string, ...params: SqliteValue[]): TRow[];
   /** Runs any number of statements, with no parameters. */
   exec(sql: string): void;
-  /** `sql` is prepared once and kept, so it must be a constant. */
-  run(sql: string, ...params: unknown[]): void;
-  all<TRow>(sql: string, ...params: unknown[]): TRow[];
-  /** Commits what `work` writes, or none of it if `work` throws. `work` must not await. */
-  transaction<T>(work: () => T): T;
-  /** As `transaction`, but throws at once where it would have to wait for another connection's lock. */
-  transactionIfFree<T>(work: () => T): T;
-  /** Gives nothing where the driver does not tell. A Durable Object, whose SQL cannot begin or commit, lacks it. */
-  isInTransaction?(): boolean | undefined;
+  /**
+   * Commits what `work` writes, or none of it if `work` throws. Inside another transaction, such as an indexer's, the
+   * writes commit with that transaction. `work` must be synchronous: an async function throws a `TypeError`.
+   */
+  transaction<T>(work: () => T extends PromiseLike<unknown> ? never : T): T;
 }
 
-export function isSqliteDatabase(db: unknown): db is SqliteDatabase {
-  return typeof (db as Partial<SqliteDatabase> | undefined)?.prepare === 'function';
-}
+/** The connection as this package's stores see it. */
+export interface StoreConnection extends Omit<SqliteConnection, 'transaction'>, Transactions {}
 
-export function sqliteConnection(db: SqliteDatabase): SqliteConnection {
-  if (!isSqliteDatabase(db)) {
-    throw new TypeError('expected an open database of node:sqlite, bun:sqlite, better-sqlite3 or libsql');
+/** Bounds the memory of a program that builds its SQL from values. */
+const MAX_STATEMENTS = 256;
+const QUOTES_AND_COMMENTS = /'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|--.*|\/\*[^]*?\*\//g;
+
+/** Also refuses a second statement, which most drivers would skip in silence. */
+function countPlaceholders(sql: string): number {
+  const code = sql.replace(QUOTES_AND_COMMENTS, ' ');
+  if (/;\s*[^\s;]/.test(code)) {
+    throw new TypeError(`run, get and all take one statement: use exec for ${sql}`);
   }
-  const statements = new Map<string, ReturnType<SqliteDatabase['prepare']>>();
-  const prepared = (sql: string) => statements.get(sql) ?? statements.set(sql, db.prepare(sql)).get(sql)!;
+  return code.split('?').length - 1;
+}
 
-  function transaction<T>(work: () => T): T {
-    db.exec('BEGIN IMMEDIATE');
-    try {
-      const result = work();
-      db.exec('COMMIT');
-      return result;
-    } catch (error) {
-      try {
-        db.exec('ROLLBACK');
-      } catch {
-        // SQLite has rolled back by itself, as it does when the disk is full.
-      }
-      throw error;
+export function storeConnection(db: SqliteHandle): StoreConnection {
+  const { prepare, ...driver } = driverFor(db);
+  const statements = new Lru<{ statement: Statement; placeholders: number }>(MAX_STATEMENTS);
+
+  function statementFor(sql: string, params: readonly unknown[]): Statement {
+    let cached = statements.get(sql);
+    if (cached === undefined) {
+      cached = { placeholders: countPlaceholders(sql), statement: prepare(sql) };
+      statements.set(sql, cached);
     }
+    // For a missing value, node:sqlite would use null, and libsql the value from the statement's previous call.
+    if (params.length !== cached.placeholders) {
+      throw new TypeError(
+        `expected ${cached.placeholders} values, one for each ?, but got ${params.length}: ${sql}`,
+      );
+    }
+    return cached.statement;
   }
 
+  const rowsOf = (sql: string, params: unknown[]) => statementFor(sql, params).all(params.map(toParameter));
   return {
-    exec: (sql) => void db.exec(sql),
-    run: (sql, ...params) => void prepared(sql).run(...(params as never[])),
-    all: (sql, ...params) => prepared(sql).all(...(params as never[])) as never[],
-    transaction,
-    isInTransaction() {
-      const flags = db as { inTransaction?: boolean; isTransaction?: boolean };
-      return flags.isTransaction ?? flags.inTransaction;
-    },
-    transactionIfFree(work) {
-      const [setting] = db.prepare('PRAGMA busy_timeout').all() as { timeout: number | bigint }[];
-      db.exec('PRAGMA busy_timeout = 0');
-      try {
-        return transaction(work);
-      } finally {
-        db.exec(`PRAGMA busy_timeout = ${setting!.timeout}`);
-      }
+    ...driver,
+    run: (sql, ...params) => void statementFor(sql, params).run(params.map(toParameter)),
+    all: (sql, ...params) => rowsOf(sql, params).map(fromRow<never>),
+    get(sql, ...params) {
+      // Not the driver's own `get`: libsql's adds a `_metadata` column, and leaves the table locked.
+      const [row] = rowsOf(sql, params);
+      return row === undefined ? undefined : fromRow<never>(row);
     },
   };
 }
 
+/** Throws if `work` is asynchronous, since whatever it wrote after an `await` would be outside the transaction. */
+function runSynchronously<T>(work: () => T): T {
+  // An async function is not even started. Any other function shows what it is only by its result.
+  if (work.constructor.name !== 'AsyncFunction') {
+    const result = work();
+    if (!isPromise(result)) return result;
+    // The caller gets the error below, so a later rejection must not end the process as well.
+    result.then(undefined, () => {});
+  }
+  throw new TypeError('transaction takes a synchronous function: await what it needs before you call it');
+}
+
+/**
+ * Wraps a SQLite database, so that the same code runs on every driver and in a Durable Object. Statements are prepared
+ * on first use and cached. You still own `db`: set its pragmas, and close it.
+ *
+ * @example
+ * const sql = openSqlite(db);
+ * sql.exec('CREATE TABLE IF NOT EXISTS posts (uri TEXT PRIMARY KEY, time INTEGER)');
+ * sql.run('INSERT INTO posts VALUES (?, ?)', uri, Date.now());
+ * const rows = sql.all<{ uri: string }>('SELECT uri FROM posts LIMIT ?', 30);
+ */
+export function openSqlite(db: SqliteHandle): SqliteConnection {
+  const { run, get, all, exec, transactionOrSavepoint } = storeConnection(db);
+  return { run, get, all, exec, transaction: (work) => transactionOrSavepoint(() => runSynchronously(work)) };
+}
+
 /** Creates a format's tables, or checks their version. It takes the write lock only to create them. */
-export function openSqliteFormat(sqlite: SqliteConnection, format: Format): void {
-  const exists = () => sqlite.all('SELECT 1 FROM sqlite_master WHERE name = ?', format.table).length > 0;
+export function openSqliteFormat(sqlite: StoreConnection, format: Format): void {
+  const exists = () => sqlite.get('SELECT 1 FROM sqlite_master WHERE name = ?', format.table) !== undefined;
   if (!exists()) sqlite.transaction(() => exists() || sqlite.exec(creationSql(format)));
   checkVersion(format, sqliteVersionOf(sqlite, format));
 }
 
-export function sqliteVersionOf(sqlite: SqliteConnection, { table }: Format): number {
-  return Number(sqlite.all<{ version: unknown }>(`SELECT version FROM ${table}`)[0]?.version);
+export function sqliteVersionOf(sqlite: StoreConnection, { table }: Format): number {
+  return Number(sqlite.get(`SELECT version FROM ${table}`)?.version);
 }

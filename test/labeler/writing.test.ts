@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { memoryEventStore } from 'xrpc-router/events';
 import { verifyLabel } from 'xrpc-router/labeler';
 
@@ -138,4 +138,21 @@ test.for(['before', 'after'])('a call whose store fails %s it writes can be made
   const labeler = await open({ store: { ...store, append } });
   await expect(labeler.add(spam)).rejects.toThrow('connection lost');
   expect(await labeler.add(spam)).toMatchObject({ seq: 1, isNew: when === 'before' });
+});
+
+test('a failed commit also fails the calls that were waiting when it began', async () => {
+  const store = memoryEventStore();
+  const append = vi
+    .fn(store.append)
+    .mockImplementationOnce(store.append)
+    .mockRejectedValueOnce(new Error('down'));
+  const labeler = await open({ store: { ...store, append } });
+  const many = Array.from({ length: 300 }, (_, n) => ({ uri: ALICE, val: `v${n}` }));
+  const calls = [labeler.add(spam), labeler.addAll(many), labeler.negate(spam)];
+  expect((await Promise.allSettled(calls)).map(({ status }) => status)).toEqual([
+    'fulfilled',
+    'rejected',
+    'rejected',
+  ]);
+  expect(await labeler.valuesOf(ALICE)).toEqual(['spam']);
 });

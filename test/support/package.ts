@@ -11,3 +11,4 @@ export * from 'xrpc-router/middlewares/explorer';
 export * from 'xrpc-router/testing';
 export * from 'xrpc-router/lex';
 export * from 'xrpc-router/feed';
+export * from 'xrpc-router/sqlite';

@@ -1,11 +1,8 @@
+import type { DurableObjectSqlStorage, SqliteDatabase } from '../../storage/index.ts';
 import {
-  durableObjectConnection,
-  type DurableObjectSqlStorage,
-  isDurableObjectStorage,
   openSqliteFormat,
-  type SqliteConnection,
-  sqliteConnection,
-  type SqliteDatabase,
+  type StoreConnection as SqliteConnection,
+  storeConnection,
 } from '../../storage/internal.ts';
 import { findCause, messageOf } from '../error.ts';
 import {
@@ -122,7 +119,7 @@ export function sqliteCursor(
   db: SqliteDatabase | DurableObjectSqlStorage,
   options: CursorOptions = {},
 ): DatabaseCursor {
-  const sqlite = isDurableObjectStorage(db) ? durableObjectConnection(db) : sqliteConnection(db);
+  const sqlite = storeConnection(db);
   openSqliteFormat(sqlite, FORMAT);
 
   return {

@@ -1,19 +1,19 @@
 import { encode } from '@atcute/cbor';
 
-import { nextTurn } from '../../base/index.ts';
+import { nextTurn, outsideCallerContext } from '../../base/index.ts';
 import { type LabelEvent, type LabelLog, markOf } from '../label-log.ts';
 import { keyOf, type Label } from '../label.ts';
 import { EMPTY, type IndexState, isSameState, type LabelTables, type Row } from './tables.ts';
 
 /**
- * Writing to the index can wait, since it can always be read from the log again. That saves a commit for each label,
+ * Writing to the index can wait, since the index can always be rebuilt from the log. That saves a commit for each label,
  * and lets labels share pages. The next query or start has to catch up with this many events, and one batch more.
  */
 const MAX_UNSAVED = 1024;
 
 /**
- * The latest label of each key. Only the log is ever written to, and the index is read from it, so no crash can leave
- * the two apart. Every use begins by catching up, and so sees all that any instance has acknowledged.
+ * The latest label of each key. Labels are written only to the log, and the index is built from the log, so no crash can
+ * make the two disagree. Every use begins by catching up, and so sees all that any instance has acknowledged.
  */
 export class LabelIndex {
   readonly #tables: LabelTables;
@@ -24,7 +24,7 @@ export class LabelIndex {
   #saved = EMPTY;
   #read = EMPTY;
   readonly #unsaved = new Map<string, Row>();
-  /** Of the labels that this instance has signed last. */
+  /** The signatures of the last batch of labels that this instance signed. */
   #ownSignatures = new Set<string | undefined>();
   #lastTask: Promise<unknown> = Promise.resolve();
   #nextRefresh: Promise<IndexState> | undefined;
@@ -65,7 +65,7 @@ export class LabelIndex {
     }));
   }
 
-  /** Spares these labels a check of their signature when they are first served. */
+  /** Marks labels as signed with the current key, so that their signatures are not verified when they are first served. */
   noteSigned(labels: readonly Label[]): void {
     this.#ownSignatures = new Set(labels.map(({ sig }) => sig?.$bytes));
   }
@@ -80,7 +80,7 @@ export class LabelIndex {
   async #catchUp(known?: IndexState): Promise<void> {
     for (; ; known = undefined) {
       const state = known ?? (await this.#tables.state());
-      // Another instance has moved it.
+      // Another instance has updated the tables.
       if (!isSameState(state, this.#saved)) this.#startFrom(state);
 
       // The last event is read again, to see that the log still has it.
@@ -121,7 +121,9 @@ export class LabelIndex {
   }
 
   async #save(): Promise<boolean> {
-    const isSaved = await this.#tables.apply(this.#saved, this.#read, [...this.#unsaved.values()]);
+    const rows = [...this.#unsaved.values()];
+    // The rows are the labels of many callers, not just of the caller whose read has made the save due.
+    const isSaved = await outsideCallerContext(async () => this.#tables.apply(this.#saved, this.#read, rows));
     if (isSaved) this.#startFrom(this.#read);
     return isSaved;
   }

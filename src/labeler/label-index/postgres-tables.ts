@@ -25,7 +25,7 @@ const UPSERT = `INSERT INTO xrpc_labels SELECT * FROM ${ROWS} ${REPLACE_UNLESS_E
 const MOVE =
   'UPDATE xrpc_label_state SET seq = $3, mark = $4, sources = $5 WHERE seq = $1 AND mark = $2 RETURNING 1';
 
-/** It passes over a row that is being written, so that a read never waits for a lock, or deadlocks. */
+/** Skips a row that is being written, so that a read never waits for a lock, or deadlocks. */
 const REPLACE_SIGNATURES = `
   UPDATE xrpc_labels SET label = given.label, signer = given.signer FROM ${ROWS}
   WHERE xrpc_labels.key = given.key AND xrpc_labels.seq = given.seq
@@ -47,7 +47,7 @@ export function postgresLabelTables(pool: PostgresPool, timeoutSeconds: number):
   const query = <TRow>(text: string, values?: unknown[]) =>
     db.query<TRow>(deadlineIn(timeoutSeconds), text, values);
 
-  /** The state's row is changed first, so its lock keeps instances in line. */
+  /** Updates the state row first: its row lock serializes instances. */
   function change(from: IndexState, to: IndexState, text: string, values?: unknown[]): Promise<boolean> {
     const deadline = deadlineIn(timeoutSeconds);
     return db.withClient(deadline, (client) =>

@@ -1,8 +1,6 @@
-import { openSqliteFormat, type SqliteConnection } from '../../storage/internal.ts';
+import { openSqliteFormat, type StoreConnection } from '../../storage/internal.ts';
 import {
   asLookup,
-  asRow,
-  asState,
   EMPTY,
   formatWith,
   type IndexState,
@@ -25,9 +23,9 @@ const GET_ONE = `${LOOK_UP} key = ?`;
 const GET_MANY = `${LOOK_UP} key IN (SELECT value FROM json_each(?))`;
 const SCAN = 'SELECT * FROM xrpc_labels WHERE key > ? AND key < ? ORDER BY key LIMIT ?';
 
-export function sqliteLabelTables(sqlite: SqliteConnection): LabelTables {
+export function sqliteLabelTables(sqlite: StoreConnection): LabelTables {
   openSqliteFormat(sqlite, formatWith(LABELS));
-  const state = () => asState(sqlite.all<IndexState>('SELECT * FROM xrpc_label_state')[0]!);
+  const state = () => sqlite.get<IndexState>('SELECT * FROM xrpc_label_state')!;
 
   function change(from: IndexState, to: IndexState, work: () => void): boolean {
     return sqlite.transaction(() => {
@@ -43,7 +41,7 @@ export function sqliteLabelTables(sqlite: SqliteConnection): LabelTables {
     get: (keys) =>
       asLookup(
         keys.length === 1
-          ? sqlite.all<LookupRow>(GET_ONE, keys[0])
+          ? sqlite.all<LookupRow>(GET_ONE, keys[0]!)
           : sqlite.all<LookupRow>(GET_MANY, JSON.stringify(keys)),
       ),
     scan(prefixes, after, limit) {
@@ -59,7 +57,7 @@ export function sqliteLabelTables(sqlite: SqliteConnection): LabelTables {
           ),
         );
       }
-      return rows.map(asRow);
+      return rows;
     },
     apply: (from, to, rows) =>
       change(from, to, () => {

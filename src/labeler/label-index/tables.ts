@@ -3,7 +3,7 @@ import type { Format } from '../../storage/internal.ts';
 
 /** How much of the log the index holds. */
 export interface IndexState {
-  /** Of the last event, or 0. */
+  /** The `seq` of the last event in the index, or 0. */
   readonly seq: number;
   /** That event's last signature, which tells it from another event with the same number. */
   readonly mark: string;
@@ -21,7 +21,7 @@ export interface Row {
   readonly time: number;
   /** In CBOR. */
   readonly label: Uint8Array;
-  /** The public key that it is known to be signed with, or an empty string. */
+  /** The public key that the label is known to be signed with, or an empty string. */
   readonly signer: string;
 }
 
@@ -33,7 +33,7 @@ export interface Lookup {
 /** The index in one kind of database. A change takes effect only if the state is still `from`, and says whether it did. */
 export interface LabelTables {
   state(): Promisable<IndexState>;
-  /** The rows with these keys, and the state that they are of. */
+  /** The rows with these keys, and the state of the index when they were read. */
   get(keys: readonly string[]): Promisable<Lookup>;
   /** The first rows above `after` whose key has one of the prefixes, which are sorted and do not overlap. */
   scan(prefixes: readonly string[], after: string, limit: number): Promisable<Row[]>;
@@ -51,7 +51,7 @@ export const REPLACE_UNLESS_EARLIER = `
   ON CONFLICT (key) DO UPDATE SET seq = excluded.seq, time = excluded.time, label = excluded.label, signer = excluded.signer
   WHERE excluded.time >= xrpc_labels.time`;
 
-/** Lacks only its condition. It gives at least one row, whose `key` is null if no label meets that. */
+/** A query that needs a condition on `key` appended. It gives at least one row, whose `key` is null if no label matches. */
 export const LOOK_UP = `
   SELECT state.seq AS head, mark, sources, xrpc_labels.* FROM xrpc_label_state AS state LEFT JOIN xrpc_labels ON`;
 
@@ -68,7 +68,7 @@ export function formatWith(labelsTable: string): Format {
   };
 }
 
-// Drivers give an integer as a number, a bigint or a string, and a blob as an `ArrayBuffer` or a view.
+// pg gives a bigint column as a string, and bytes as a Buffer that may be a view of a larger one.
 
 export function asState({ seq, mark, sources }: IndexState): IndexState {
   return { seq: Number(seq), mark, sources };

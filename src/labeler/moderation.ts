@@ -1,10 +1,17 @@
+// The two optional methods that take a service token: reports from users, and label events from moderators.
 import type { Did } from '@atcute/lexicons';
 
 import type { VerifiedJwt } from '../auth/index.ts';
-import { type AuthContext, type AuthHook, ForbiddenError, InvalidRequestError, json } from '../index.ts';
-import { InvalidLabelError } from './check-label.ts';
-import type { NewLabel } from './label.ts';
-import { emitEvent, type EventInput, LABEL_EVENT } from './schemas.ts';
+import {
+  type AuthContext,
+  type AuthHook,
+  ForbiddenError,
+  InvalidRequestError,
+  json,
+  type XRPCRouter,
+} from '../index.ts';
+import { InvalidLabelError, type NewLabel } from './label.ts';
+import { createReport, emitEvent, type EventInput, LABEL_EVENT } from './schemas.ts';
 import type { Labeler, LabelerOptions } from './types.ts';
 
 const MAX_VALUES = 100;
@@ -64,6 +71,35 @@ export function addLabelEvents(
         subjectBlobCids,
         createdBy: credentials.issuer,
         createdAt: new Date().toISOString(),
+      });
+    },
+  });
+}
+
+let lastReportId = 0;
+
+/** Serves `createReport`. */
+export function addReports(
+  router: XRPCRouter,
+  auth: AuthHook<VerifiedJwt>,
+  { onReport, rateLimit }: LabelerOptions,
+): void {
+  router.addProcedure(createReport, {
+    auth,
+    rateLimit,
+    async handler({ input: { reasonType, reason, subject, modTool }, credentials, context, waitUntil }) {
+      const report = {
+        reasonType,
+        reason,
+        subject,
+        reportedBy: credentials.issuer,
+        createdAt: new Date().toISOString(),
+      };
+      const id = await onReport!({ ...report, modTool, context, waitUntil });
+      const hasId = typeof id === 'bigint' || Number.isSafeInteger(id);
+      return json({
+        ...report,
+        id: hasId ? Number(id) : (lastReportId = Math.max(lastReportId + 1, Date.now())),
       });
     },
   });
