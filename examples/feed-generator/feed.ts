@@ -2,6 +2,7 @@ import { AppBskyFeedPost } from '@atcute/bluesky';
 import type { XRPCRouter } from 'xrpc-router';
 import { createFeedGenerator, type Feed, type FeedGeneratorOptions, paginate } from 'xrpc-router/feed';
 import { healthCheck, Indexer, type Source, sortTime, sqliteCursor } from 'xrpc-router/ingest';
+import { openSqlite, type SqliteHandle } from 'xrpc-router/sqlite';
 
 /** Which posts each feed takes, by the key of the feed's record. */
 const RULES: Record<string, (post: AppBskyFeedPost.Main) => boolean> = {
@@ -11,37 +12,23 @@ const RULES: Record<string, (post: AppBskyFeedPost.Main) => boolean> = {
 const KEEP_MS = 48 * 60 * 60 * 1000;
 
 export interface FeedOptions extends Pick<FeedGeneratorOptions, 'middlewares' | 'verifierOptions'> {
-  /** A SQLite handle, or a Durable Object's `ctx.storage`. */
-  db: Parameters<typeof sqliteCursor>[0];
+  db: SqliteHandle;
   source: Source;
   /** The DID of this service, and that of the account that publishes the feeds. */
   did: string;
   publisher: string;
 }
 
-type Statement = Record<'run' | 'all', (...values: (string | number)[]) => unknown[]>;
-
 /** Serve the router, and run the indexer beside it. */
 export function createFeed({ db, source, ...options }: FeedOptions): {
   router: XRPCRouter;
   indexer: Indexer;
 } {
-  function prepare(sql: string): Statement {
-    if ('prepare' in db) return db.prepare(sql) as Statement;
-    const all: Statement['all'] = (...values) => db.sql.exec(sql, ...(values as never[])).toArray();
-    return { all, run: all };
-  }
-  prepare(`CREATE TABLE IF NOT EXISTS posts_v1
-    (uri TEXT, feed TEXT, did TEXT, time INTEGER, PRIMARY KEY (uri, feed))`).run();
-  prepare('CREATE INDEX IF NOT EXISTS posts_by_time ON posts_v1 (feed, time, uri)').run();
-  prepare('CREATE INDEX IF NOT EXISTS posts_by_did ON posts_v1 (did)').run();
-  const add = prepare('INSERT OR IGNORE INTO posts_v1 VALUES (?, ?, ?, ?)');
-  const dropFromFeed = prepare('DELETE FROM posts_v1 WHERE uri = ? AND feed = ?');
-  const dropPost = prepare('DELETE FROM posts_v1 WHERE uri = ?');
-  const dropAccount = prepare('DELETE FROM posts_v1 WHERE did = ?');
-  const prune = prepare('DELETE FROM posts_v1 WHERE feed = ? AND time < ?');
-  const newest = prepare(`SELECT uri AS post, time FROM posts_v1
-    WHERE feed = ? AND (time, uri) < (?, ?) ORDER BY time DESC, uri DESC LIMIT ?`);
+  const sql = openSqlite(db);
+  sql.exec(`
+    CREATE TABLE IF NOT EXISTS posts_v1 (uri TEXT, feed TEXT, did TEXT, time INTEGER, PRIMARY KEY (uri, feed));
+    CREATE INDEX IF NOT EXISTS posts_by_time ON posts_v1 (feed, time, uri);
+    CREATE INDEX IF NOT EXISTS posts_by_did ON posts_v1 (did)`);
 
   // The handlers are synchronous, so their writes commit with the cursor. After a long outage, a gap beats a dead feed.
   const indexer = new Indexer({ source, cursor: sqliteCursor(db), whenCursorLost: 'continue' })
@@ -49,18 +36,26 @@ export function createFeed({ db, source, ...options }: FeedOptions): {
       put(event) {
         const { kind, uri, did, record } = event;
         for (const [feed, takes] of Object.entries(RULES)) {
-          if (takes(record)) add.run(uri, feed, did, sortTime(event));
-          else if (kind === 'update') dropFromFeed.run(uri, feed);
-          prune.run(feed, Date.now() - KEEP_MS);
+          if (takes(record)) {
+            sql.run('INSERT OR IGNORE INTO posts_v1 VALUES (?, ?, ?, ?)', uri, feed, did, sortTime(event));
+          } else if (kind === 'update') {
+            sql.run('DELETE FROM posts_v1 WHERE uri = ? AND feed = ?', uri, feed);
+          }
+          sql.run('DELETE FROM posts_v1 WHERE feed = ? AND time < ?', feed, Date.now() - KEEP_MS);
         }
       },
-      delete: ({ uri }) => dropPost.run(uri),
+      delete: ({ uri }) => sql.run('DELETE FROM posts_v1 WHERE uri = ?', uri),
     })
-    .onAccount(({ did, status }) => (status === 'deleted' || status === 'takendown') && dropAccount.run(did));
+    .onAccount(({ did, status }) => {
+      if (status === 'deleted' || status === 'takendown') sql.run('DELETE FROM posts_v1 WHERE did = ?', did);
+    });
 
+  const newest = `SELECT uri AS post, time FROM posts_v1
+    WHERE feed = ? AND (time, uri) < (?, ?) ORDER BY time DESC, uri DESC LIMIT ?`;
   const start = { time: Number.MAX_SAFE_INTEGER, post: '' };
   function newestOf(feed: string): Feed<'none'> {
-    return (call) => paginate(call, start, ({ time, post }, count) => newest.all(feed, time, post, count));
+    return (call) =>
+      paginate(call, start, ({ time, post }, count) => sql.all(newest, feed, time, post, count));
   }
   const router = createFeedGenerator({
     ...options,

@@ -1,7 +1,6 @@
 // Follows a labeler, checks every signature against its DID document, and prints the badges in force.
 import { ComAtprotoLabelSubscribeLabels } from '@atcute/atproto';
-import { type DidDocument, getAtprotoLabelerVerificationMaterial } from '@atcute/identity';
-import type { Did } from '@atcute/lexicons';
+import { type DidDocument, getAtprotoLabelerVerificationMaterial, isAtprotoDid } from '@atcute/identity';
 import { createDidResolver } from 'xrpc-router/auth';
 import { follow } from 'xrpc-router/ingest';
 import { type Label, verifyLabel } from 'xrpc-router/labeler';
@@ -9,10 +8,13 @@ import { type Label, verifyLabel } from 'xrpc-router/labeler';
 const [url = 'http://localhost:3000', did] = process.argv.slice(2);
 
 async function findDocument(): Promise<DidDocument> {
-  if (did) return createDidResolver({ plcUrl: process.env.PLC_URL }).resolve(did as Did<'plc' | 'web'>);
+  if (did) {
+    if (!isAtprotoDid(did)) throw new Error(`${did} is not a did:plc or a did:web`);
+    return createDidResolver({ plcUrl: process.env.PLC_URL }).resolve(did);
+  }
   const response = await fetch(new URL('/.well-known/did.json', url));
   if (!response.ok) throw new Error(`${url} serves no DID document: give the labeler's DID after its URL`);
-  return (await response.json()) as DidDocument;
+  return response.json();
 }
 
 const document = await findDocument();

@@ -1,14 +1,12 @@
 import { AppBskyFeedLike } from '@atcute/bluesky';
 import { healthCheck, Indexer, type Source, sqliteCursor } from 'xrpc-router/ingest';
 import { createLabeler, type Labeler, type LabelerOptions } from 'xrpc-router/labeler';
+import { openSqlite, type SqliteHandle } from 'xrpc-router/sqlite';
 
 export const BADGE = 'fan';
 
-/** A SQLite handle, or a Durable Object's `ctx.storage`. */
-type Database = Parameters<typeof sqliteCursor>[0];
-
 export interface BadgeLabelerOptions extends LabelerOptions {
-  db: Database;
+  db: SqliteHandle;
   /** Where the likes come from. With none, the indexer cannot be run. */
   source: Source | undefined;
   /** The `at://` URI of the post to like, with its author's DID in it. */
@@ -29,19 +27,20 @@ export async function createBadgeLabeler({
   const labeler = await createLabeler({ handleHealthCheck: source && healthCheck(indexer), ...options });
 
   // The event of an unlike names only the like, and not the post, so the likes that count have to be remembered.
-  query(db, 'CREATE TABLE IF NOT EXISTS likes_v1 (did TEXT, uri TEXT, PRIMARY KEY (did, uri))');
+  const sql = openSqlite(db);
+  sql.exec('CREATE TABLE IF NOT EXISTS likes_v1 (did TEXT, uri TEXT, PRIMARY KEY (did, uri))');
 
   async function like(did: string, uri: string): Promise<void> {
-    query(db, 'INSERT OR IGNORE INTO likes_v1 VALUES (?, ?)', did, uri);
+    sql.run('INSERT OR IGNORE INTO likes_v1 VALUES (?, ?)', did, uri);
     await labeler.add({ uri: did, val: BADGE });
   }
 
   async function unlike(did: string, uri: string): Promise<void> {
-    const likes = query<{ uri: string }>(db, 'SELECT uri FROM likes_v1 WHERE did = ? LIMIT 2', did);
+    const likes = sql.all<{ uri: string }>('SELECT uri FROM likes_v1 WHERE did = ? LIMIT 2', did);
     if (likes.length === 0) return;
     // An account can like a post twice. The row goes last, so that after a crash the event still finds it.
     if (likes.every((row) => row.uri === uri)) await labeler.negate({ uri: did, val: BADGE });
-    query(db, 'DELETE FROM likes_v1 WHERE did = ? AND uri = ?', did, uri);
+    sql.run('DELETE FROM likes_v1 WHERE did = ? AND uri = ?', did, uri);
   }
 
   indexer.addCollection(AppBskyFeedLike, {
@@ -52,12 +51,4 @@ export async function createBadgeLabeler({
     delete: ({ did, uri }) => unlike(did, uri),
   });
   return { labeler, indexer };
-}
-
-function query<TRow>(db: Database, sql: string, ...params: string[]): TRow[] {
-  const values = params as never[];
-  if ('transactionSync' in db) return db.sql.exec(sql, ...values).toArray() as TRow[];
-  if (sql.startsWith('SELECT')) return db.prepare(sql).all(...values) as TRow[];
-  db.prepare(sql).run(...values);
-  return [];
 }

@@ -6,6 +6,7 @@ import Database from 'libsql';
 import { RateLimiterMemory, RateLimiterRedis } from 'rate-limiter-flexible';
 import type { RateLimiter } from 'xrpc-router';
 import { type EventStore, redisEventStore } from 'xrpc-router/events';
+import { openSqlite } from 'xrpc-router/sqlite';
 
 export interface Storage {
   readonly db: Database.Database;
@@ -31,13 +32,14 @@ function openDatabase(path: string): Database.Database {
 
 export function sqliteStorage(path: string): Storage {
   const db = openDatabase(path);
-  db.exec('CREATE TABLE IF NOT EXISTS secrets_v1 (name TEXT PRIMARY KEY, value TEXT NOT NULL)');
+  const sql = openSqlite(db);
+  sql.exec('CREATE TABLE IF NOT EXISTS secrets_v1 (name TEXT PRIMARY KEY, value TEXT NOT NULL)');
   return {
     db,
     limiter: new RateLimiterMemory(RATE),
     async secret(name, proposed) {
-      db.prepare('INSERT OR IGNORE INTO secrets_v1 VALUES (?, ?)').run(name, proposed);
-      return (db.prepare('SELECT value FROM secrets_v1 WHERE name = ?').get(name) as { value: string }).value;
+      sql.run('INSERT OR IGNORE INTO secrets_v1 VALUES (?, ?)', name, proposed);
+      return sql.get<{ value: string }>('SELECT value FROM secrets_v1 WHERE name = ?', name)!.value;
     },
     close: () => void db.close(),
   };

@@ -1,8 +1,8 @@
 import { createDidResolver } from 'xrpc-router/auth';
 import { jetstream } from 'xrpc-router/ingest';
+import type { SqliteHandle } from 'xrpc-router/sqlite';
 
 import { createService } from './service.ts';
-import type { Database } from './store.ts';
 
 export type Settings = Record<string, string | undefined>;
 
@@ -10,7 +10,7 @@ export type Settings = Record<string, string | undefined>;
 export const isSample = (env: Settings) => !env.JETSTREAM_URL;
 
 /** Builds the service from its settings. `paths` are worth a first look. */
-export async function createApp(db: Database, env: Settings) {
+export async function createApp(db: SqliteHandle, env: Settings) {
   const service = createService({
     db,
     source: isSample(env)

@@ -1,10 +1,16 @@
 import type { Did } from '@atcute/lexicons';
 import { InvalidRequestError, json, XRPCRouter } from 'xrpc-router';
-import { optionalAuth, serviceAuth, ServiceJwtVerifier } from 'xrpc-router/auth';
+import {
+  optionalAuth,
+  serviceAuth,
+  ServiceJwtVerifier,
+  type ServiceJwtVerifierOptions,
+} from 'xrpc-router/auth';
 import { healthCheck, Indexer, type Source, sortTime, sqliteCursor } from 'xrpc-router/ingest';
 import { cors } from 'xrpc-router/middlewares/cors';
 import { didDocument } from 'xrpc-router/middlewares/did-document';
 import { explorer } from 'xrpc-router/middlewares/explorer';
+import type { SqliteHandle } from 'xrpc-router/sqlite';
 
 import { descriptions } from './generated/descriptions.ts';
 import {
@@ -12,17 +18,17 @@ import {
   ComExampleGuestbookGetEntries,
   ComExampleGuestbookSetMuted,
 } from './generated/index.ts';
-import { createStore, type Database } from './store.ts';
+import { createStore } from './store.ts';
 
 /** A client reaches the service through its PDS, with the header `atproto-proxy: <did>#guestbook`. */
 const SERVICE = { id: '#guestbook', type: 'GuestbookAppView' } as const;
 
 export interface ServiceOptions {
-  db: Database;
+  db: SqliteHandle;
   source: Source;
   did: Did<'web'>;
   /** Finds the keys of callers. */
-  resolver: ConstructorParameters<typeof ServiceJwtVerifier>[0]['resolver'];
+  resolver: ServiceJwtVerifierOptions['resolver'];
 }
 
 /** A guestbook's AppView. Serve the router, and run the indexer beside it. */

@@ -1,8 +1,9 @@
 import { createDidResolver } from 'xrpc-router/auth';
 import { jetstream } from 'xrpc-router/ingest';
 import { cors } from 'xrpc-router/middlewares/cors';
+import type { SqliteHandle } from 'xrpc-router/sqlite';
 
-import { createFeed, type FeedOptions } from './feed.ts';
+import { createFeed } from './feed.ts';
 
 export type Settings = Record<string, string | undefined>;
 
@@ -10,7 +11,7 @@ export type Settings = Record<string, string | undefined>;
 export const isSample = (env: Settings) => !env.JETSTREAM_URL;
 
 /** Builds the feed generator from its settings. `paths` are worth a first look. */
-export async function createApp(db: FeedOptions['db'], env: Settings) {
+export async function createApp(db: SqliteHandle, env: Settings) {
   const publisher = env.FEED_PUBLISHER || 'did:web:publisher.example.com';
   const feed = createFeed({
     db,

@@ -1,8 +1,9 @@
 import { createDidResolver } from 'xrpc-router/auth';
 import { jetstream } from 'xrpc-router/ingest';
 import { cors } from 'xrpc-router/middlewares/cors';
+import type { SqliteHandle } from 'xrpc-router/sqlite';
 
-import { type BadgeLabelerOptions, createBadgeLabeler } from './labeler.ts';
+import { createBadgeLabeler } from './labeler.ts';
 
 export type Settings = Record<string, string | undefined>;
 
@@ -24,7 +25,7 @@ function liveOptions({ SIGNING_KEY: key, JETSTREAM_URL: url, BADGE_POST: post }:
 }
 
 /** Builds the labeler from its settings. With no stream it has no indexer. `paths` are worth a first look. */
-export async function createApp(db: BadgeLabelerOptions['db'], env: Settings) {
+export async function createApp(db: SqliteHandle, env: Settings) {
   const options = isSample(env) ? await sampleOptions() : liveOptions(env);
   const { labeler, indexer } = await createBadgeLabeler({
     ...options,
