@@ -12,6 +12,7 @@ export { suggest } from './suggest.ts';
 export {
   type Deadline,
   deadlineIn,
+  extendIfMissed,
   msUntil,
   nextTurn,
   sleep,
@@ -20,3 +21,4 @@ export {
   timerDelay,
   withTimeout,
 } from './timeout.ts';
+export { outsideCallerContext, WriteQueue } from './write-queue.ts';

@@ -1,13 +1,6 @@
 import { causesOf, checkOptionNames, messageOf } from '../../base/index.ts';
-import {
-  durableObjectConnection,
-  type DurableObjectSqlStorage,
-  isDurableObjectStorage,
-  openSqliteFormat,
-  type SqliteConnection,
-  sqliteConnection,
-  type SqliteDatabase,
-} from '../../storage/internal.ts';
+import type { SqliteHandle } from '../../storage/index.ts';
+import { openSqliteFormat, type StoreConnection, storeConnection } from '../../storage/internal.ts';
 import {
   cursorMoved,
   type CursorOptions,
@@ -38,12 +31,12 @@ class SqliteSession implements CursorSession<undefined> {
       error instanceof TransactionEnded || DEFERRED_VIOLATION.test(messageOf(error)),
   };
 
-  readonly #sqlite: SqliteConnection;
+  readonly #sqlite: StoreConnection;
   readonly #name: string;
   /** The name of a row that is there only inside our transaction, unless a handler commits it. */
   readonly #sentinel: string;
 
-  constructor(sqlite: SqliteConnection, name: string) {
+  constructor(sqlite: StoreConnection, name: string) {
     this.#sqlite = sqlite;
     this.#name = name;
     this.#sentinel = `${name} (transaction ${crypto.randomUUID()})`;
@@ -118,12 +111,9 @@ class SqliteSession implements CursorSession<undefined> {
  * Keeps the cursor in SQLite: a handle, or a Durable Object's `ctx.storage`. Synchronous handlers that write through
  * the same handle commit together with it, so each event is applied exactly once.
  */
-export function sqliteCursor(
-  db: SqliteDatabase | DurableObjectSqlStorage,
-  options: CursorOptions = {},
-): DatabaseCursor {
+export function sqliteCursor(db: SqliteHandle, options: CursorOptions = {}): DatabaseCursor {
   checkOptionNames('sqliteCursor', options, ['name']);
-  const sqlite = isDurableObjectStorage(db) ? durableObjectConnection(db) : sqliteConnection(db);
+  const sqlite = storeConnection(db);
   openSqliteFormat(sqlite, FORMAT);
 
   return {
