@@ -13,7 +13,7 @@ export interface ProxyTarget {
   readonly audience: AtprotoAudience;
 }
 
-interface ProxyCall<TCredentials> extends ProxyTarget {
+export interface ProxyCall<TCredentials> extends ProxyTarget {
   readonly credentials: TCredentials;
   /** The query string, unchecked. */
   readonly query: URLSearchParams;

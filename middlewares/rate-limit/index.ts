@@ -10,7 +10,7 @@ import {
 } from '../../src/server/internal.ts';
 
 export { trustProxy } from './trust-proxy.ts';
-export { workersLimiter } from './workers-limiter.ts';
+export { type RateLimitBinding, workersLimiter } from './workers-limiter.ts';
 
 function refused(error: unknown): Response {
   if (isRefusal(error)) return error.toResponse();

@@ -2,7 +2,7 @@ import type { RateLimiter } from 'xrpc-router';
 
 import { checkOptionNames } from '../../src/base/index.ts';
 
-interface RateLimitBinding {
+export interface RateLimitBinding {
   limit(options: { key: string; delta?: number }): Promise<{ success: boolean }>;
 }
 

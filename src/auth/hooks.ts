@@ -1,8 +1,14 @@
 import { toBase64Pad } from '@atcute/multibase';
 
 import { checkOptionNames, readChoice } from '../base/index.ts';
-import { type AuthContext, type AuthHook, AuthRequiredError, NotEnoughResourcesError } from '../index.ts';
-import { headerOf, isReported, type WaitUntil } from '../server/internal.ts';
+import {
+  type AuthContext,
+  type AuthHook,
+  AuthRequiredError,
+  NotEnoughResourcesError,
+  type WaitUntil,
+} from '../index.ts';
+import { headerOf, isReported } from '../server/internal.ts';
 import { withSignalOf } from './issuer-keys.ts';
 import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt } from './verifier.ts';
 

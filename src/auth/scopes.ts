@@ -39,7 +39,7 @@ export interface ScopeOptions {
   transition?: boolean | undefined;
 }
 
-interface Scoped {
+export interface Scoped {
   /** Scopes with spaces between them, as in an OAuth token. */
   readonly scope: string;
 }

@@ -1,7 +1,14 @@
 import { decode, encode, toBytes } from '@atcute/cbor';
-import type { ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
+import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { compileValidator, dataModelFault, type OwnValues, toJsonValue, typeOf } from '../schema/index.ts';
+import {
+  compileValidator,
+  dataModelFault,
+  messageKindsOf,
+  type OwnValues,
+  toJsonValue,
+  typeOf,
+} from '../schema/index.ts';
 import type { StoredEvent } from './store.ts';
 
 /** Validates a subscription's messages and encodes them for a store, and decodes stored events. */
@@ -18,7 +25,7 @@ export class EventCodec {
 
   constructor(schema: XRPCSubscriptionMetadata, maxBytes: number) {
     const { nsid, message } = schema;
-    const members: ObjectSchema[] = message?.type === 'variant' ? message.members : message ? [message] : [];
+    const members = messageKindsOf(schema);
     this.#schema = schema;
     this.#maxBytes = maxBytes;
     this.#sequenced = members.filter((member) => member.shape && 'seq' in member.shape).map(typeOf);

@@ -1,8 +1,8 @@
 import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
 import { checkOptionNames, invalidOption, readNumbers, readTimeout } from '../base/index.ts';
+import type { MessageOf } from '../index.ts';
 import { type Lexicon, unwrapSchema } from '../schema/index.ts';
-import type { MessageOf } from '../server/internal.ts';
 import type { PostgresClient } from '../storage/internal.ts';
 import { EventCodec } from './codec.ts';
 import { Follower } from './follower.ts';

@@ -1,5 +1,11 @@
 export type { DurableObjectSqlStorage, SqliteDatabase } from '../storage/index.ts';
-export type { PostgresClient, PostgresPool, RedisClient } from '../storage/internal.ts';
+export type {
+  PooledClient,
+  PostgresClient,
+  PostgresPool,
+  RedisClient,
+  RedisCommands,
+} from '../storage/internal.ts';
 export { type AppendOptions, EventLog, type EventLogOptions, type LogEntry } from './event-log.ts';
 export { memoryEventStore, type MemoryEventStoreOptions } from './memory-store.ts';
 export { postgresEventStore, type PostgresEventStoreOptions } from './postgres-store.ts';

@@ -3,14 +3,8 @@ import { isDid, isRecordKey } from '@atcute/lexicons/syntax';
 import { didDocument } from '../../middlewares/did-document.ts';
 import { optionalAuth, serviceAuth, ServiceJwtVerifier, type VerifiedJwt } from '../auth/index.ts';
 import { checkOptionNames, invalidOption, oncePer, readChoice } from '../base/index.ts';
-import {
-  type AuthContext,
-  type AuthHook,
-  InvalidRequestError,
-  json,
-  XRPCRouter,
-  type XRPCRouterOptions,
-} from '../index.ts';
+import { type AuthContext, type AuthHook, InvalidRequestError, json, XRPCRouter } from '../index.ts';
+import { pickRouterOptions, ROUTER_OPTIONS } from '../server/internal.ts';
 import { feedCall, pageResponse, pagingFault } from './feed-call.ts';
 import { describeFeedGenerator, getFeedSkeleton, sendInteractions, type SkeletonParams } from './schemas.ts';
 import type { FeedGeneratorOptions, FeedHandler, ViewerAuth } from './types.ts';
@@ -86,24 +80,6 @@ function viewerAuth(
   return Object.assign(hook, { security: { ...required.security, optional } });
 }
 
-/** Picks the router's options by name: the router refuses some of the generator's, such as `auth`. */
-function routerOptionsOf(options: XRPCRouterOptions) {
-  return {
-    context: options.context,
-    handleException: options.handleException,
-    handleHealthCheck: options.handleHealthCheck ?? (() => json({ status: 'ok' })),
-    handleNotFound: options.handleNotFound,
-    limits: options.limits,
-    middlewares: options.middlewares,
-    onError: options.onError,
-    onSocketError: options.onSocketError,
-    strict: options.strict,
-    timeoutSeconds: options.timeoutSeconds,
-    validateOutput: options.validateOutput,
-    websocket: options.websocket,
-  } satisfies Record<keyof XRPCRouterOptions, unknown>;
-}
-
 /** The verifier's options that would be lost at the top level. Those that `verifierOptions` also has are not lost. */
 function misplacedOptions({ verifierOptions }: FeedGeneratorOptions<ViewerAuth>): Record<string, string> {
   const misplaced: Record<string, string> = {};
@@ -132,8 +108,7 @@ export function createFeedGenerator<TAuth extends ViewerAuth = 'optional', TCont
   options: FeedGeneratorOptions<TAuth, TContext>,
 ): XRPCRouter<TContext>;
 export function createFeedGenerator(options: FeedGeneratorOptions<ViewerAuth>): XRPCRouter {
-  const routerOptions = routerOptionsOf(options);
-  const names = [...OPTION_NAMES, ...(Object.keys(routerOptions) as (keyof XRPCRouterOptions)[])];
+  const names = [...OPTION_NAMES, ...ROUTER_OPTIONS];
   checkOptionNames('createFeedGenerator', options, names, misplacedOptions(options));
   const { did, publisher, auth = 'optional', links, onInteractions, rateLimit } = options;
   if (!isDid(did)) throw invalidOption('did', 'a DID, such as did:web:feed.example.com', did);
@@ -147,7 +122,8 @@ export function createFeedGenerator(options: FeedGeneratorOptions<ViewerAuth>): 
   const required = serviceAuth(new ServiceJwtVerifier({ ...options.verifierOptions, acceptAudiences }));
   const mayReport = new Map(feeds.all.map((feed) => [feed, oncePer(60_000)]));
 
-  const router = new XRPCRouter(routerOptions);
+  const handleHealthCheck = options.handleHealthCheck ?? (() => json({ status: 'ok' }));
+  const router = new XRPCRouter({ ...pickRouterOptions(options), handleHealthCheck });
   // Added after the user's middlewares, so that `cors` covers the DID document, and the user's own document wins.
   if (did.startsWith('did:web:')) {
     router.use(didDocument({ did, services: [{ id: '#bsky_fg', type: 'BskyFeedGenerator' }] }));

@@ -2,8 +2,7 @@ import type { Did, ResourceUri } from '@atcute/lexicons';
 
 import type { ServiceJwtVerifierOptions, VerifiedJwt } from '../auth/index.ts';
 import type { Promisable } from '../base/index.ts';
-import type { RateLimits, XRPCRouterOptions } from '../index.ts';
-import type { HandlerContext, WaitUntil } from '../server/internal.ts';
+import type { HandlerContext, RateLimits, WaitUntil, XRPCRouterOptions } from '../index.ts';
 
 /** `'none'` ignores tokens, `'optional'` checks a token if one is sent, and `'required'` refuses a call without one. */
 export type ViewerAuth = 'none' | 'optional' | 'required';

@@ -1,10 +1,10 @@
 import type { InferInput, ObjectSchema, XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
 import { checkOptionNames, readChoice, readNumbers } from '../base/index.ts';
+import type { MessageOf } from '../index.ts';
 import { compileValidator, type Lexicon, messageKindsOf, typeOf, unwrapSchema } from '../schema/index.ts';
-import type { MessageOf } from '../server/internal.ts';
 import { Consumer, type ConsumerSpec } from './consumer/consumer.ts';
-import type { Handler } from './consumer/handlers.ts';
+import type { EventHandler } from './consumer/handlers.ts';
 import { CONSUMER_OPTIONS, type ConsumerOptions, settingsOf } from './consumer/options.ts';
 import { invalid } from './error.ts';
 import { type IngestStatus, Monitor } from './monitor.ts';
@@ -26,7 +26,7 @@ export type FollowOptions<
   ConsumerOptions<TTransaction> &
   ParamsOption<TSubscription['params']> & {
     /** Gets each valid message, one at a time and in order. The cursor is saved only after it has finished. */
-    handler: Handler<MessageOf<TSubscription>, NoInfer<TTransaction>>;
+    handler: EventHandler<MessageOf<TSubscription>, NoInfer<TTransaction>>;
     /** The cursor that a message stands for, if it does. Default: its `seq`. */
     cursorOf?: ((message: MessageOf<TSubscription>) => number | string | undefined) | undefined;
     /** Offers only this subprotocol. Default: all three. */
@@ -43,7 +43,7 @@ export interface Following extends Promise<void> {
 
 type AnyOptions = SubscriptionOptions & {
   params?: object | undefined;
-  handler: Handler<never, never>;
+  handler: EventHandler<never, never>;
   cursorOf?: ((message: never) => unknown) | undefined;
   subprotocol?: string | undefined;
 };

@@ -11,7 +11,7 @@ import {
   compileRecordCheck,
 } from './check-event.ts';
 import { Consumer } from './consumer/consumer.ts';
-import type { Handler, HandlerCall } from './consumer/handlers.ts';
+import type { EventHandler, HandlerCall } from './consumer/handlers.ts';
 import { CONSUMER_OPTIONS, type ConsumerOptions, settingsOf } from './consumer/options.ts';
 import { type IngestStatus, Monitor } from './monitor.ts';
 import type { AccountEventKind, Source } from './reader.ts';
@@ -36,9 +36,9 @@ export interface IndexerOptions<TTransaction = undefined> extends ConsumerOption
 /** `TKnown` is what the indexer fills in, and so its handlers can count on. */
 export interface CollectionHandlers<TRecord, TTransaction = undefined, TKnown = unknown> {
   /** A record was created or updated, and is valid. */
-  put?: Handler<PutEvent<TRecord> & TKnown, TTransaction> | undefined;
+  put?: EventHandler<PutEvent<TRecord> & TKnown, TTransaction> | undefined;
   /** A record was deleted, or replaced by one that is not valid. It may be one that `put` never got. */
-  delete?: Handler<DeleteEvent & TKnown, TTransaction> | undefined;
+  delete?: EventHandler<DeleteEvent & TKnown, TTransaction> | undefined;
 }
 
 interface Collection extends CollectionHandlers<unknown, never> {
@@ -62,7 +62,7 @@ function nameOf(event: RepoEvent): string {
  */
 export class Indexer<TTransaction = undefined> {
   readonly #collections = new Map<string, Collection>();
-  readonly #hooks = new Map<AccountEventKind, Handler<never, never>>();
+  readonly #hooks = new Map<AccountEventKind, EventHandler<never, never>>();
   readonly #monitor: Monitor;
   readonly #consumer: Consumer<RepoEvent>;
   readonly #source: Source | undefined;
@@ -112,12 +112,12 @@ export class Indexer<TTransaction = undefined> {
   }
 
   /** Hears of accounts whose handle or DID document may have changed. */
-  onIdentity(handler: Handler<IdentityEvent, TTransaction>): this {
+  onIdentity(handler: EventHandler<IdentityEvent, TTransaction>): this {
     return this.#addHook('identity', handler);
   }
 
   /** Hears of accounts that are deleted, taken down, suspended or deactivated, and of those that come back. */
-  onAccount(handler: Handler<AccountEvent, TTransaction>): this {
+  onAccount(handler: EventHandler<AccountEvent, TTransaction>): this {
     return this.#addHook('account', handler);
   }
 
@@ -125,7 +125,7 @@ export class Indexer<TTransaction = undefined> {
    * Hears of repositories that have jumped to a new state. Jetstream 2 then sends all the account's records.
    * Jetstream 1 and Tap send no such event.
    */
-  onSync(handler: Handler<SyncEvent, TTransaction>): this {
+  onSync(handler: EventHandler<SyncEvent, TTransaction>): this {
     return this.#addHook('sync', handler);
   }
 
@@ -176,7 +176,7 @@ export class Indexer<TTransaction = undefined> {
     ];
   }
 
-  #addHook(kind: AccountEventKind, handler: Handler<never, never>): this {
+  #addHook(kind: AccountEventKind, handler: EventHandler<never, never>): this {
     this.#checkAddable(`${kind} events`, this.#hooks.has(kind), [handler]);
     this.#hooks.set(kind, handler);
     return this;

@@ -1,5 +1,5 @@
 // For the other folders of this package. None of it is promised to users.
-export { type AnyRecordSchema, collectionOf } from './check-event.ts';
+export { collectionOf } from './check-event.ts';
 export { StoreFailure } from './cursors/store.ts';
 export { ServerError } from './error.ts';
 export type { Delivery, Reader, ReaderContext } from './reader.ts';

@@ -168,7 +168,7 @@ export class Monitor {
   }
 }
 
-interface HasStatus {
+export interface HasStatus {
   status(): IngestStatus;
 }
 

@@ -5,6 +5,7 @@ import { serviceAuth, ServiceJwtVerifier } from '../auth/index.ts';
 import { invalidOption } from '../base/index.ts';
 import { type EventStore, postgresEventStore, sqliteEventStore } from '../events/index.ts';
 import { json, XRPCRouter } from '../index.ts';
+import { pickRouterOptions } from '../server/internal.ts';
 import { isSqliteHandle, storeConnection } from '../storage/internal.ts';
 import { LabelFinder } from './finder.ts';
 import { LabelIndex } from './label-index/label-index.ts';
@@ -14,7 +15,7 @@ import type { LabelTables } from './label-index/tables.ts';
 import { LabelLog } from './label-log.ts';
 import { checkNewLabel, isInForce, type NewLabel } from './label.ts';
 import { addLabelEvents, addReports } from './moderation.ts';
-import { checkOptions, readStoreTimeout, routerOptionsOf } from './options.ts';
+import { checkOptions, readStoreTimeout } from './options.ts';
 import { queryLabels, subscribeLabels } from './schemas.ts';
 import { privateKeyOf } from './signatures.ts';
 import { importSkyware } from './skyware.ts';
@@ -60,7 +61,7 @@ export async function createLabeler(options: LabelerOptions): Promise<Labeler> {
   await index.refresh();
 
   const router = new XRPCRouter({
-    ...routerOptionsOf(options),
+    ...pickRouterOptions(options),
     handleHealthCheck: options.handleHealthCheck ?? (async () => json({ head: await log.events.head() })),
   })
     .addQuery(queryLabels, { handler: async ({ params }) => json(await finder.query(params)) })

@@ -1,25 +1,9 @@
 import { isDid } from '@atcute/lexicons/syntax';
 
 import { checkOptionNames, invalidOption, readNumbers } from '../base/index.ts';
-import type { XRPCRouterOptions } from '../index.ts';
+import { ROUTER_OPTIONS } from '../server/internal.ts';
 import type { LabelerOptions } from './types.ts';
 
-/** The options that the labeler passes on to its router. The type makes the compiler report a missing one. */
-const ROUTER_OPTIONS: Record<keyof XRPCRouterOptions, true> = {
-  context: true,
-  handleException: true,
-  handleHealthCheck: true,
-  handleNotFound: true,
-  limits: true,
-  middlewares: true,
-  onError: true,
-  onSocketError: true,
-  strict: true,
-  timeoutSeconds: true,
-  validateOutput: true,
-  websocket: true,
-};
-const ROUTER_NAMES = Object.keys(ROUTER_OPTIONS) as (keyof XRPCRouterOptions)[];
 const OWN_NAMES = [
   'did',
   'key',
@@ -36,7 +20,7 @@ const DEFAULT_STORE_SECONDS = 10;
 
 export function checkOptions(options: LabelerOptions): void {
   const { onReport, moderators, verifierOptions } = options;
-  checkOptionNames('createLabeler', options, [...OWN_NAMES, ...ROUTER_NAMES], {
+  checkOptionNames('createLabeler', options, [...OWN_NAMES, ...ROUTER_OPTIONS], {
     auth: "on a method that you add to labeler.router. The labeler's own queries are public",
     retain: 'to an EventLog. A labeler keeps every event',
     // Beside `verifierOptions`, these keys may have been used to build it.
@@ -49,10 +33,6 @@ export function checkOptions(options: LabelerOptions): void {
   if (moderators !== undefined && typeof moderators !== 'function' && !isList) {
     throw invalidOption('moderators', 'a list of DIDs, not handles, or a function', moderators);
   }
-}
-
-export function routerOptionsOf(options: LabelerOptions): XRPCRouterOptions {
-  return Object.fromEntries(ROUTER_NAMES.map((name) => [name, options[name]]));
 }
 
 /** How long a call to the database or the event store may take, in seconds. */

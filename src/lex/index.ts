@@ -1,2 +1,2 @@
 export { fromLex } from './from-lex.ts';
-export type { FromLex } from './method-types.ts';
+export type { FromLex, LexMethod } from './method-types.ts';

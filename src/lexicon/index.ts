@@ -13,3 +13,4 @@ export {
   type RecordValidatorOptions,
   type RecordWrite,
 } from './record-validator.ts';
+export type { JsonSchema } from './json-schema.ts';

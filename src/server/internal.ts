@@ -3,7 +3,6 @@ export {
   brokenBody,
   discardBody,
   essenceOf,
-  type HeadersInput,
   isRefusal,
   isReported,
   reported,
@@ -12,7 +11,6 @@ export {
 export {
   Call,
   checkRateLimits,
-  type ContextFunction,
   DEFAULT_LIMITS,
   dispatcherOf,
   enforceRateLimits,
@@ -21,10 +19,9 @@ export {
   normalizeNsid,
   nsidOfPath,
   Upgrade,
-  type WaitUntil,
   withRateLimitHeaders,
   XRPC_PREFIX,
 } from './pipeline/index.ts';
-export type { GroupOptions, HandlerContext, MessageOf } from './router/index.ts';
+export { pickRouterOptions, ROUTER_OPTIONS } from './router/index.ts';
 export { zlibDecoding } from './runtime/index.ts';
 export { namesWebSocket, sharedMessages } from './subscription/index.ts';

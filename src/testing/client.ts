@@ -7,17 +7,16 @@ import type {
 } from '@atcute/lexicons/validations';
 
 import { checkOptionNames, nextTurn } from '../base/index.ts';
-import { XRPCError, type XRPCRouter } from '../index.ts';
-import { withParams } from '../ingest/internal.ts';
-import { type Lexicon, type OwnValues, toJsonValue, unwrapSchema } from '../schema/index.ts';
 import {
   type ContextFunction,
-  FetchCall,
   type HeadersInput,
   type MessageOf,
-  Upgrade,
-  XRPC_PREFIX,
-} from '../server/internal.ts';
+  XRPCError,
+  type XRPCRouter,
+} from '../index.ts';
+import { withParams } from '../ingest/internal.ts';
+import { type Lexicon, type OwnValues, toJsonValue, unwrapSchema } from '../schema/index.ts';
+import { FetchCall, Upgrade, XRPC_PREFIX } from '../server/internal.ts';
 import { MemorySocket } from './memory-socket.ts';
 
 export interface TestClientOptions<TContext = unknown> {

@@ -3,10 +3,9 @@ import { CODEC_DCBOR, createSync, toString } from '@atcute/cid';
 import type { Did, Handle, ResourceUri } from '@atcute/lexicons';
 import type { InferInput } from '@atcute/lexicons/validations';
 
-import type { AccountEvent, RepoEvent, Source } from '../ingest/index.ts';
+import type { AccountEvent, AnyRecordSchema, RepoEvent, Source } from '../ingest/index.ts';
 import {
   accountEvents,
-  type AnyRecordSchema,
   collectionOf,
   type Delivery,
   Inbox,

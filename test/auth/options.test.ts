@@ -70,6 +70,7 @@ test.each([
   ['createTestIdentity', 'curves', 'curve'],
   ['memoryReplayStore', 'maxEntrys', 'maxEntries'],
   ['optionalAuth', 'whendown', 'whenDown'],
+  ['createFeedGenerator', 'lniks', 'links'],
   ['requireScope', 'repos', 'repo'],
 ])('%s warns once of %s', async (name, given, meant) => {
   const warn = vi.spyOn(console, 'warn').mockImplementation(() => {});

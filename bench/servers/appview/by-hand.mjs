@@ -1,5 +1,5 @@
 // A ceiling: only the work that no server can leave out, with the native secp256k1 and no trip to the thread pool.
-// Of a token, it checks the signature alone. It serves calls in groups as the router does.
+// Of a token, it checks the signature alone. It serves calls in batches as the router does.
 import { hash } from 'node:crypto';
 import { createServer } from 'node:http';
 import { gzipSync } from 'node:zlib';

@@ -9,11 +9,11 @@ export const MAX_BLOCKING_MS = 50;
 /** A handler that has failed this often on one event makes its consumer unhealthy. */
 const UNHEALTHY_FAILURES = 3;
 
-export type Handler<TEvent, TTransaction> = (event: TEvent, transaction: TTransaction) => unknown;
+export type EventHandler<TEvent, TTransaction> = (event: TEvent, transaction: TTransaction) => unknown;
 
 /** One call of a handler. */
 export interface HandlerCall {
-  readonly handler: Handler<never, never>;
+  readonly handler: EventHandler<never, never>;
   readonly event: unknown;
   failures?: number;
 }

@@ -1,5 +1,5 @@
 import { belongs, invalidOption, readNumbers } from '../../base/index.ts';
-import type { HeadersInput } from '../../server/internal.ts';
+import type { HeadersInput } from '../../index.ts';
 
 export interface SocketOptions {
   /** Sent with each handshake. A function is called for each, so it can give a fresh token. */

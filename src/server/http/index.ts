@@ -16,6 +16,7 @@ export {
   AuthRequiredError,
   type AuthRequiredErrorOptions,
   badRequest,
+  type DeclaresErrors,
   ForbiddenError,
   InternalServerError,
   InvalidRequestError,

@@ -128,7 +128,7 @@ export class UpstreamTimeoutError extends XRPCError {
   }
 }
 
-interface DeclaresErrors<TName extends string> {
+export interface DeclaresErrors<TName extends string> {
   readonly errors: readonly TName[];
 }
 

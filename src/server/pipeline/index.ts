@@ -13,6 +13,7 @@ export type {
   WaitUntil,
 } from './hooks.ts';
 export { type BodyLimits, DEFAULT_LIMITS, type RouterLimits } from './input.ts';
+export type { RateLimitUsage } from './limiter/limiter.ts';
 export { type FetchMiddleware, getConnection, type LightCall, lightMiddleware } from './middleware.ts';
 export { MISPLACED_OPTIONS } from './misplaced-options.ts';
 export { runHooks } from './pipeline.ts';
@@ -47,6 +48,7 @@ export {
   noWebSockets,
   type SocketHandler,
   Upgrade,
+  type UpgradeDetails,
   type WebSocketAdapter,
   type WebSocketConnection,
 } from './upgrade.ts';

@@ -19,7 +19,7 @@ export interface WebSocketConnection {
 
 export type SocketHandler = (socket: WebSocketConnection) => Promisable<void>;
 
-interface UpgradeDetails {
+export interface UpgradeDetails {
   /** The subprotocol to echo, if the client offered one that the router speaks. */
   readonly protocol: string | undefined;
   /** The last argument that the runtime gave to `fetch`. */

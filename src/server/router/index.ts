@@ -2,7 +2,10 @@ export { RouteGroup } from './group.ts';
 export type {
   GroupOptions,
   HandlerContext,
+  HintedAuth,
+  InferredSubscriptionConfig,
   MessageOf,
+  ParamsOf,
   ProcedureConfig,
   ProcedureContext,
   ProcedureHandler,
@@ -13,12 +16,13 @@ export type {
   SubscriptionContext,
   SubscriptionHandler,
 } from './handler-types.ts';
-export type { XRPCRouterOptions } from './options.ts';
+export { pickRouterOptions, ROUTER_OPTIONS, type RouterFetch, type XRPCRouterOptions } from './options.ts';
 export { XRPCRouter } from './router.ts';
 export {
   createXrpcHandler,
   type XrpcHandler,
   type XrpcHandlerOptions,
+  type XrpcMethodHandlerOptions,
   type XrpcProcedureHandlerOptions,
   type XrpcQueryHandlerOptions,
 } from './xrpc-handler.ts';

@@ -50,6 +50,11 @@ export const ROUTER_OPTIONS = [
 export const GROUP_OPTIONS = ['auth', 'rateLimit', 'limits', 'strict', 'timeoutSeconds'] as const;
 export const METHOD_OPTIONS = ['handler', 'auth', 'rateLimit', 'limits', 'strict', 'timeoutSeconds'] as const;
 
+/** For a service whose options include its router's. The router would refuse some of the others, such as `auth`. */
+export function pickRouterOptions(options: XRPCRouterOptions): XRPCRouterOptions {
+  return Object.fromEntries(ROUTER_OPTIONS.map((name) => [name, options[name]]));
+}
+
 /** The settings that every group and method of a router starts from. */
 export function routerSettings(options: XRPCRouterOptions): RouteSettings {
   const { context, limits, validateOutput = false } = options;

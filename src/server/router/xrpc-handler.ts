@@ -54,7 +54,7 @@ export type XrpcHandler<TContext = unknown> = RouterFetch<TContext> & {
 };
 
 // One signature for both kinds, not overloads, so that a mistake is reported on its own line.
-interface Options<TSchema extends HttpSchema, TCredentials, TContext>
+export interface XrpcMethodHandlerOptions<TSchema extends HttpSchema, TCredentials, TContext>
   extends
     SingleMethod<TSchema, TContext>,
     Omit<RouteConfig<NoInfer<TSchema>, TCredentials, NoInfer<TContext>>, 'auth'>,
@@ -75,7 +75,7 @@ interface Options<TSchema extends HttpSchema, TCredentials, TContext>
  * });
  */
 export function createXrpcHandler<TSchema extends HttpSchema, TCredentials = undefined, TContext = unknown>(
-  options: Options<TSchema, TCredentials, TContext>,
+  options: XrpcMethodHandlerOptions<TSchema, TCredentials, TContext>,
 ): XrpcHandler<TContext> {
   const { lxm, routerOptions = {}, context = routerOptions.context } = options;
   const known = [...METHOD_OPTIONS, 'lxm', 'context', 'routerOptions'] as const;

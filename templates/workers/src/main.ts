@@ -32,11 +32,15 @@ export class App extends DurableObject<Env> {
     if (isSample(this.env)) return;
     const { indexer } = await this.#open();
     if (!indexer) return;
+    const { cursor } = indexer.status();
     // The runtime gives up on an alarm that keeps throwing.
     const isCaughtUp = await indexer.catchUp().catch(console.error);
     this.#hasRead = true;
-    await this.ctx.storage.put('problem', indexer.status().problem ?? '');
-    await this.ctx.storage.setAlarm(Date.now() + (isCaughtUp === false ? 0 : PAUSE_MS));
+    const status = indexer.status();
+    await this.ctx.storage.put('problem', status.problem ?? '');
+    // A quiet server and one that is down also give false, and reading them again at once would not help.
+    const hasBacklog = isCaughtUp === false && status.cursor !== cursor;
+    await this.ctx.storage.setAlarm(Date.now() + (hasBacklog ? 0 : PAUSE_MS));
   }
 
   #open() {

@@ -2,6 +2,8 @@ import type { FetchHandler, WebSocketAdapter } from '../../pipeline/index.ts';
 import { checkSocketOptionNames, type WebSocketOptions } from '../../subscription/index.ts';
 import { type BunWebSocketHandlers, createBunAdapter } from './websocket.ts';
 
+export type { BunWebSocketHandlers };
+
 export interface BunWebSocket {
   /** For the router's `websocket` option. */
   adapter: WebSocketAdapter;

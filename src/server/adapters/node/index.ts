@@ -1,4 +1,4 @@
-export { toRequestListener } from './listener.ts';
+export { type Servable, toRequestListener } from './listener.ts';
 export {
   createServer,
   type ListeningServer,

@@ -1,7 +1,7 @@
 import type { StoreClient } from './redis-client.ts';
 
 /** A key's count, as rate-limiter-flexible reports it. Other limiters may give only the first two fields. */
-export interface Usage {
+export interface RateLimitUsage {
   readonly remainingPoints: number;
   readonly msBeforeNext: number;
   readonly consumedPoints?: number;
@@ -13,7 +13,7 @@ export interface RateLimiter {
   readonly points: number;
   readonly duration: number;
   readonly execEvenly?: boolean;
-  consume(key: string, points: number): Promise<Pick<Usage, 'remainingPoints' | 'msBeforeNext'>>;
+  consume(key: string, points: number): Promise<Pick<RateLimitUsage, 'remainingPoints' | 'msBeforeNext'>>;
 }
 
 /** What some classes of rate-limiter-flexible have besides. */
@@ -28,8 +28,8 @@ export interface FlexibleLimiter extends RateLimiter {
   /** Of `RLWrapperTimeouts`. */
   readonly limiter?: FlexibleLimiter;
   readonly timeoutMs?: number;
-  reward?(key: string, points: number): Promise<Usage>;
-  penalty?(key: string, points: number): Promise<Usage>;
+  reward?(key: string, points: number): Promise<RateLimitUsage>;
+  penalty?(key: string, points: number): Promise<RateLimitUsage>;
   delete?(key: string): Promise<unknown>;
   deleteInMemoryBlockedAll?(): void;
 }
@@ -37,7 +37,7 @@ export interface FlexibleLimiter extends RateLimiter {
 /** Where a call stands against one limit. */
 export interface RateLimitStatus {
   readonly limiter: RateLimiter;
-  readonly usage: Usage;
+  readonly usage: RateLimitUsage;
   readonly isOver: boolean;
 }
 
@@ -55,7 +55,7 @@ export async function consume(limiter: RateLimiter, key: string, points: number)
     return { limiter: counter, usage: await limiter.consume(key, points), isOver: false };
   } catch (usage) {
     // A limiter rejects with the usage when it is over, and with an error when its store fails.
-    if (typeof (usage as Usage | undefined)?.msBeforeNext !== 'number') throw usage;
-    return { limiter: counter, usage: usage as Usage, isOver: true };
+    if (typeof (usage as RateLimitUsage | undefined)?.msBeforeNext !== 'number') throw usage;
+    return { limiter: counter, usage: usage as RateLimitUsage, isOver: true };
   }
 }
