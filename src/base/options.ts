@@ -18,8 +18,8 @@ export function invalidOption(
 }
 
 /**
- * Refuses an option that `owner` would ignore, and warns of one that looks misspelled. `misplaced` says where each of
- * the former belongs. Any other key is the user's own.
+ * Throws for a name in `misplaced`, which says where it belongs, and warns of a near miss of a name in `known`. Any
+ * other key is the user's own.
  */
 export function checkOptionNames<TOptions extends object>(
   owner: string,
@@ -58,7 +58,7 @@ export function readNumbers<TKey extends string>(
   return numbers;
 }
 
-/** `timeoutSeconds` means the same everywhere: 0 is no limit, and comes out as `Infinity`. */
+/** Reads `timeoutSeconds`. Users write 0 for no limit, and this returns `Infinity` for it. */
 export function readTimeout(
   options: { readonly timeoutSeconds?: number | undefined },
   fallback: number,

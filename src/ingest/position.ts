@@ -2,7 +2,7 @@ import { IngestError } from './error.ts';
 
 /** A place in a stream. It is saved as JSON, beside the version of that format. */
 export interface Position {
-  /** Whose numbering the cursor belongs to. */
+  /** Names the numbering that the cursor belongs to, such as a server's host. It is not a sequence number. */
   readonly sequence: string;
   readonly cursor: number | string;
   /** How many events with this very cursor have been passed, where several can share one. */

@@ -77,6 +77,25 @@ test('a start from now gets what came while the store kept it waiting', async ()
   await expect.poll(() => put).toHaveBeenCalledOnce();
 });
 
+test('a store of your own that is unreachable at the start is an outage', async () => {
+  const [source, put] = [createTestSource(), vi.fn()];
+  const cause = Object.assign(new Error('connect ECONNREFUSED'), { code: 'ECONNREFUSED' });
+  const load = vi.fn().mockRejectedValueOnce(new TypeError('fetch failed', { cause }));
+  start(indexPosts({ source, cursor: { load, save() {} } }, put));
+  await sendPost(source, 1);
+  expect([load.mock.calls.length, put.mock.calls.length]).toEqual([2, 1]);
+});
+
+test('servers that are down do not lengthen the wait for one later in the list', async () => {
+  const down = await startSocketServer(undefined, () => [503]);
+  const [server, put] = [await startJetstream(), vi.fn()];
+  server.add(commit(1));
+  // A wait that doubled for each server would add up to 25 s at least.
+  const url = [...Array(9).fill(down.url), server.url];
+  start(indexPosts({ source: jetstream({ url, startAt: 0 }) }, put));
+  await expect.poll(() => put).toHaveBeenCalledOnce();
+});
+
 test('a refusal by the server of the saved cursor is an outage', async () => {
   const server = await startSocketServer(undefined, () => [404]);
   const run = read(server, { cursor: savedCursor({ sequence: '127.0.0.1', cursor: 5 }) });

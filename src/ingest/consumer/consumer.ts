@@ -16,7 +16,7 @@ export interface ConsumerSpec<TEvent> {
   readonly name: string;
   handlers(): unknown[];
   open(context: ReaderContext): Reader<TEvent>;
-  /** Validates an event. It is called once for each, however often the call runs. */
+  /** Validates an event and picks its handler. A retry does not repeat this. */
   callFor(event: TEvent): HandlerCall | undefined;
   nameOf(event: TEvent): string;
   /** Events with the same key are handled in order. */
@@ -36,7 +36,7 @@ interface Run {
   start: Position | undefined;
   /** Sessions in a row that the store has ended. */
   storeFailures: number;
-  /** Set while a batch is not saved: the cursor from before that batch. */
+  /** The cursor that was last saved, if the batch after it did not finish. Cleared once a batch does. */
   unsaved: { after: string | undefined } | undefined;
   /** Whether a handler has timed out on a slow query since the last batch was saved. */
   wasQuerySlow: boolean;
@@ -200,6 +200,7 @@ export class Consumer<TEvent> {
           run.hasCursor ||= monitor.cursor !== undefined;
           run.unsaved = { after: session.saved };
         }
+        // Some are left only if the signal has aborted.
         if (batch.deliveries.length > 0) continue;
         run.wasQuerySlow = false;
         storeWorks();

@@ -50,7 +50,7 @@ export function settingsOf(
   if (options.onError !== undefined && typeof options.onError !== 'function') {
     throw invalidOption('onError', 'a function', options.onError);
   }
-  if (bounds.concurrency > 1 && cursor.lendsTransaction) {
+  if (bounds.concurrency > 1 && cursor.passesTransaction) {
     throw new TypeError(
       'handlers that share a transaction run one at a time: leave concurrency out, or use postgresCursor(pool, { transactions: false })',
     );

@@ -67,7 +67,7 @@ export function postgresCursor(
   const db = new PostgresDatabase(pool, FORMAT);
 
   return {
-    lendsTransaction: transactions,
+    passesTransaction: transactions,
     label: labelOf(pool),
     isOutage: isPostgresOutage,
     async open(context) {

@@ -1,8 +1,10 @@
-import { withTimeout } from '../../base/index.ts';
+import { causesOf, withTimeout } from '../../base/index.ts';
 import { shorten } from '../position.ts';
 import type { DatabaseCursor, SimpleCursor } from './store.ts';
 
 const SHORT_TEXT = 255;
+/** The codes with which a client says that its server cannot be reached just now. */
+const UNREACHABLE = /^(ECONN|ETIMEDOUT|EHOSTUNREACH|ENETUNREACH|EAI_AGAIN|ENOTFOUND)/;
 
 /** Keeps the cursor in this process only, so a new process starts afresh. */
 export function memoryCursor(): SimpleCursor {
@@ -10,22 +12,25 @@ export function memoryCursor(): SimpleCursor {
   return { load: () => saved, save: (cursor) => (saved = cursor) };
 }
 
+/** Gives a user's `{ load, save }` the interface of the package's own stores, which pass through unchanged. */
 export function adaptCursor<TTransaction>(
   cursor: SimpleCursor | DatabaseCursor<TTransaction>,
 ): DatabaseCursor<TTransaction> {
-  if (typeof cursor === 'object' && 'lendsTransaction' in cursor) return cursor;
+  if (typeof cursor === 'object' && 'passesTransaction' in cursor) return cursor;
   if (typeof cursor.load !== 'function' || typeof cursor.save !== 'function') {
     throw new TypeError(
       'cursor must come from sqliteCursor, postgresCursor or memoryCursor, or have load and save',
     );
   }
   return {
-    lendsTransaction: false,
+    passesTransaction: false,
+    isOutage: (error) => causesOf(error).some(({ code }) => UNREACHABLE.test(String(code))),
     async open({ timeoutSeconds }) {
       const noAnswer = new Error(`no answer in ${timeoutSeconds} s`);
       const timed = <T>(result: T) =>
         withTimeout(Promise.resolve(result), timeoutSeconds * 1000, () => noAnswer);
-      // The store may have room only for a short text.
+      // If a long cursor is refused, the store may have a limit such as VARCHAR(255). The session then saves it without
+      // its recent events.
       let isShort = false;
       const session = {
         saved: (await timed(cursor.load())) ?? undefined,

@@ -117,7 +117,7 @@ export function sqliteCursor(db: SqliteHandle, options: CursorOptions = {}): Dat
   openSqliteFormat(sqlite, FORMAT);
 
   return {
-    lendsTransaction: false,
+    passesTransaction: false,
     label: 'SQLite',
     isOutage,
     async open(context) {

@@ -12,11 +12,11 @@ export interface SimpleCursor {
 /**
  * What `sqliteCursor` and `postgresCursor` give. Handlers get a `TTransaction` as their second argument.
  *
- * Its members may change in any release, so do not call or implement them. For a store of your own, see `SimpleCursor`.
+ * Only this package calls or implements its members, and they may change in any release. Users implement `SimpleCursor`.
  */
 export interface DatabaseCursor<TTransaction = undefined> {
-  /** @internal Whether handlers count on getting a transaction. */
-  readonly lendsTransaction: boolean;
+  /** @internal Whether handlers get the transaction as their second argument. */
+  readonly passesTransaction: boolean;
   /** @internal Names the store in messages. */
   readonly label?: string;
   /** @internal Whether `open` failed because the store is down, and not because it is set up wrong. */
@@ -32,6 +32,7 @@ export interface CursorContext {
   readonly signal: AbortSignal;
   /** True if the last session ended in a failure of the store. */
   readonly isRetry: boolean;
+  /** Another instance holds the cursor, and this one waits for it. */
   onStandby(): void;
   /** The session has broken while nothing was being saved. */
   onLost(error: unknown): void;

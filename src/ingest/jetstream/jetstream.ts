@@ -39,7 +39,7 @@ export interface JetstreamOptions extends SocketOptions {
 }
 
 const NSID = 'network.bsky.jetstream.subscribeEvents';
-/** A position that is older than this is moved on with a marker, long before a server forgets it. */
+/** On a quiet stream, a position that is older than this is moved on, long before the server forgets it. */
 const STALE_MS = 3_600_000;
 
 /** What the messages of both versions come to. */
@@ -95,8 +95,8 @@ function parseMessage(
 
 /**
  * A silent Jetstream may be searching its history, so only an event shows how far it has got. Account and identity
- * events serve for that. Where `dids` keeps those away, a second connection finds an account that has just had one, and
- * that account is added to the filter as a marker.
+ * events serve for that. Where `dids` keeps those away, a second connection finds a recent one, the marker, and
+ * its account is added to the filter until the marker arrives.
  */
 class JetstreamStream implements Stream<RepoEvent> {
   readonly urls: readonly URL[];

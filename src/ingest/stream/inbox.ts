@@ -5,7 +5,7 @@ const MAX_BATCH = 1000;
 /** What a delivery costs beyond its frame, so that tiny frames cannot fill the heap. */
 const OVERHEAD_BYTES = 256;
 
-/** Deliveries that wait for the handlers. It takes more when it is full, so whoever adds must check `isFull`. */
+/** Deliveries that wait for the handlers. `add` never refuses, so its callers check `isFull`. */
 export class Inbox<TEvent> {
   /** Called once when a full inbox has emptied by half. */
   onRoom: (() => void) | undefined;

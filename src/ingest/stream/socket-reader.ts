@@ -16,7 +16,7 @@ const HEADERS_MS = 15_000;
 const STABLE_MS = 10_000;
 /** An event that is dated further than this after its arrival says nothing about the present. */
 const FUTURE_MS = 2000;
-/** How many events in a row must claim the present, since a PDS whose clock is fast can do so in a backlog. */
+/** A catch-up on a relay ends after this many events in a row dated after its start. One may be from a PDS's fast clock. */
 const PRESENT_CLAIMS = 5;
 
 /** If every server's first answer is one of these, the request is wrong. Later, it may be a proxy's during a deploy. */
@@ -83,7 +83,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
 
   done(deliveries: readonly Delivery<TEvent>[]): void {
     for (const { ack } of deliveries) if (ack !== undefined) this.#unsentAcks.push(ack);
-    if (this.#connection?.isOpen) for (const ack of this.#unsentAcks.splice(0)) this.#connection.send(ack);
+    this.#sendAcks();
   }
 
   close(): void {
@@ -133,8 +133,8 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
         this.#openedAt = performance.now();
         this.#health.opened();
         if (hello !== undefined) connection.send(hello);
-        this.#save(stream.opened?.(this.#stalled?.isAlive ?? false));
-        this.done([]);
+        this.#queuePosition(stream.opened?.(this.#stalled?.isAlive ?? false));
+        this.#sendAcks();
       },
       onFrame: (frame) => this.#receive(frame, connection, server),
       onQuiet: () => void this.#checkQuiet(connection, server, peekAt),
@@ -183,7 +183,11 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     }
   }
 
-  #save(position: Position | undefined): void {
+  #sendAcks(): void {
+    if (this.#connection?.isOpen) for (const ack of this.#unsentAcks.splice(0)) this.#connection.send(ack);
+  }
+
+  #queuePosition(position: Position | undefined): void {
     if (position) this.#inbox.add({ events: [], position });
   }
 
@@ -231,11 +235,12 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
         throw new IngestError('Refused', this.#health.describe(cause, url), { cause });
       }
       this.#health.failed(cause, url, hasOpened);
-      this.#save(stream.failed?.());
+      this.#queuePosition(stream.failed?.());
       // One more try on a server that has been working, since a change of server can mean a replay.
       if (!hasProgressed) this.#serverIndex++;
     }
-    await backOff(++this.#failures, this.#closed.signal);
+    // The wait grows with each round of the list, so that servers that are down do not put off one that is up.
+    await backOff(Math.ceil(++this.#failures / stream.urls.length), this.#closed.signal);
   }
 
   /** A server can answer pings and still have stopped sending, so only a new connection tells quiet from stalled. */

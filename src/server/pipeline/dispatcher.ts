@@ -73,7 +73,8 @@ export class Dispatcher {
     const route = this.routes.find(call.path);
     call.nsid = route?.schema.nsid;
     call.onError = this.#options.onError;
-    for (let each = route?.auth && call; each; each = each.outer) each.hasAuth = true;
+    if (!route?.auth) return;
+    for (let each: Call | undefined = call; each; each = each.outer) each.hasAuth = true;
   };
 
   /** The innermost `next`. What the route throws is a response before any middleware sees it. */

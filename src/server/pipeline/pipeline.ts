@@ -11,7 +11,7 @@ import type { HttpRoute, Method, Route } from './route.ts';
 
 type Fail = (error: unknown, call: Call) => Promise<Response>;
 
-/** Runs a call on its route. A stage's error is thrown, or given to `fail` if its response may need rate limit headers. */
+/** Without hooks or a timeout, errors are thrown. With them they go to `fail`, so that rate limit headers can be added. */
 export function runPipeline(call: Call, route: Route, fail: Fail): Promisable<Response> {
   if (!route.verbs.includes(call.method)) {
     const message = `${call.nsid} must be called with ${route.verbs[0]}`;
@@ -20,9 +20,9 @@ export function runPipeline(call: Call, route: Route, fail: Fail): Promisable<Re
   if ('upgrade' in route) return route.upgrade(call);
 
   const state: CallState = { params: route.readParams(call.search) };
-  const isAsync =
+  const hasHooksOrTimeout =
     route.auth || route.context || call.contextOverride || route.rateLimits.length || route.timeoutSeconds;
-  if (!isAsync) return runHandler(call, route, state);
+  if (!hasHooksOrTimeout) return runHandler(call, route, state);
 
   let status: RateLimitStatus | undefined;
   const run = async (signal?: AbortSignal) => {

@@ -33,6 +33,7 @@ declare const contextType: unique symbol;
 /** A fetch handler whose type remembers its router's context, so that the context that a test passes can be checked. */
 export type RouterFetch<TContext> = FetchHandler & { readonly [contextType]?: TContext };
 
+/** A feed generator and a labeler pass on only these, so it must name every key of `XRPCRouterOptions`. */
 export const ROUTER_OPTIONS = [
   'limits',
   'strict',
@@ -52,7 +53,11 @@ export const METHOD_OPTIONS = ['handler', 'auth', 'rateLimit', 'limits', 'strict
 
 /** For a service whose options include its router's. The router would refuse some of the others, such as `auth`. */
 export function pickRouterOptions(options: XRPCRouterOptions): XRPCRouterOptions {
-  return Object.fromEntries(ROUTER_OPTIONS.map((name) => [name, options[name]]));
+  const picked = Object.fromEntries(ROUTER_OPTIONS.map((name) => [name, options[name]]));
+  // This does not compile if an option is missing from the list.
+  return picked as Required<
+    Pick<XRPCRouterOptions, (typeof ROUTER_OPTIONS)[number]>
+  > satisfies Required<XRPCRouterOptions>;
 }
 
 /** The settings that every group and method of a router starts from. */

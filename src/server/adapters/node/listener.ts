@@ -69,8 +69,8 @@ function targetOf({ url, originalUrl }: IncomingMessage & { originalUrl?: string
   return originalUrl?.startsWith(XRPC_PREFIX) ? originalUrl : url;
 }
 
-/** `writeHead` would replace the cookies and `Vary` that the host's middlewares have set with those of the response. */
-function withHostHeaders(response: Response, outgoing: ServerResponse): Response {
+/** `writeHead` would replace the cookies and `Vary` that Express or Connect has set with those of the response. */
+function withFrameworkHeaders(response: Response, outgoing: ServerResponse): Response {
   for (const name of ['set-cookie', 'vary']) {
     const given = outgoing.getHeader(name);
     if (given === undefined || !response.headers.has(name)) continue;
@@ -96,7 +96,7 @@ export function toRequestListener(target: Servable): RequestListener {
     const call = new Transport(incoming, response as ServerResponse, targetOf(incoming));
     respond(dispatcher, call, (_call, answer) => {
       const isOurs = next === undefined || answer.status !== 404 || call.path.startsWith(XRPC_PREFIX);
-      if (isOurs) return send(call, withHostHeaders(answer, call.outgoing));
+      if (isOurs) return send(call, withFrameworkHeaders(answer, call.outgoing));
       discardBody(answer);
       next();
     });
