@@ -8,7 +8,12 @@ export function messageOf(error: unknown): string {
 /** An error, and then each of its causes. Libraries such as drizzle, and `fetch`, wrap the error that tells most. */
 export function causesOf(error: unknown): (Error & { code?: unknown; status?: unknown })[] {
   const causes: Error[] = [];
-  for (let cause = error; cause instanceof Error && !causes.includes(cause); cause = cause.cause) {
+  // Not `instanceof`, since some libraries throw plain objects.
+  for (
+    let cause = error as Error;
+    Object(cause) === cause && !causes.includes(cause);
+    cause = cause.cause as Error
+  ) {
     causes.push(cause);
   }
   return causes;

@@ -7,13 +7,13 @@ export { LinkedController } from './linked-controller.ts';
 export { Lru } from './lru.ts';
 export { oncePer } from './once-per.ts';
 export { belongs, checkOptionNames, invalidOption, readChoice, readNumbers, readTimeout } from './options.ts';
-export { after, attempt, isPromise, type Promisable } from './promisable.ts';
+export { after, attempt, isAsyncFunction, isPromise, type Promisable } from './promisable.ts';
 export { suggest } from './suggest.ts';
 export {
   type Deadline,
   deadlineIn,
-  extendIfMissed,
   msUntil,
+  nextStepDeadline,
   nextTurn,
   sleep,
   startTimeout,

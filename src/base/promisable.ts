@@ -38,3 +38,8 @@ export function attempt<TIn, TValue, TOut>(
     return recover(error, input);
   }
 }
+
+/** False for a function that returns a promise without being declared `async`. Only a call shows that. */
+export function isAsyncFunction(value: unknown): boolean {
+  return Object.prototype.toString.call(value) === '[object AsyncFunction]';
+}

@@ -8,7 +8,7 @@ const PARTS = 4;
 
 /**
  * Calls `onTimeout` after `ms`, and returns a way to cancel that. After a pause of the event loop, timers fire before
- * waiting answers are read. So a pause counts for little, and the end comes as much later as its own timer was late.
+ * waiting answers are read. So a pause counts as one part at most, and if the last timer is late, a short wait follows.
  */
 export function startTimeout(ms: number, onTimeout: () => void): () => void {
   const partMs = timerDelay(ms / PARTS);
@@ -16,8 +16,10 @@ export function startTimeout(ms: number, onTimeout: () => void): () => void {
   function wait(parts: number): void {
     const dueAt = performance.now() + partMs;
     timer = setTimeout(() => {
+      const lateMs = performance.now() - dueAt;
       if (parts > 1) wait(parts - 1);
-      else timer = setTimeout(onTimeout, Math.max(0, Math.min(performance.now() - dueAt, partMs)));
+      else if (lateMs < 1) onTimeout();
+      else timer = setTimeout(onTimeout, Math.min(lateMs, partMs));
     }, partMs);
   }
   if (ms !== Infinity) wait(PARTS);
@@ -75,9 +77,9 @@ export function msUntil(deadline: Deadline): number {
   return Math.max(0, Math.ceil(deadline - performance.now()));
 }
 
-/** For a further step of a call. If a blocked event loop has used the time up, the step gets as long as it is late. */
-export function extendIfMissed(deadline: Deadline): Deadline {
-  return Math.max(deadline, 2 * performance.now() - deadline);
+/** A pause of the event loop may have used up a call's `totalMs`, so its next step gets at least one part of that. */
+export function nextStepDeadline(deadline: Deadline, totalMs: number): Deadline {
+  return Math.max(deadline, performance.now() + totalMs / PARTS);
 }
 
 /** A database client queues calls while its server is away, and each caller that has given up leaves one there. */

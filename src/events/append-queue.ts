@@ -1,4 +1,4 @@
-import { type Deadline, extendIfMissed, msUntil, withTimeout, WriteQueue } from '../base/index.ts';
+import { type Deadline, msUntil, nextStepDeadline, withTimeout, WriteQueue } from '../base/index.ts';
 import type { EventRange } from './store.ts';
 
 /** An append. With no events and no `after` it is a trim, which only has to keep its place among the appends. */
@@ -9,6 +9,7 @@ export interface Write {
 }
 
 interface QueuedWrite extends Write {
+  readonly totalMs: number;
   hasTimedOut: boolean;
 }
 
@@ -51,21 +52,22 @@ export class AppendQueue {
 
   /** The time spent waiting counts towards the write's deadline. */
   add({ events, after, deadline }: Write): Promise<EventRange> {
-    const write = { events, after, deadline, hasTimedOut: false };
+    const write = { events, after, deadline, totalMs: msUntil(deadline), hasTimedOut: false };
     const written = this.#queue.add(write);
     if (deadline === Infinity) return written;
-    return withTimeout(written, msUntil(deadline), () => {
+    return withTimeout(written, write.totalMs, () => {
       write.hasTimedOut = true;
       return this.#onTimeout();
     });
   }
 
-  async #sendBatch(batch: readonly Write[]): Promise<EventRange[]> {
+  async #sendBatch(batch: readonly QueuedWrite[]): Promise<EventRange[]> {
+    const { deadline, totalMs } = batch.at(-1)!;
     try {
       const range = await this.#send({
         events: batch.flatMap(({ events }) => events),
         after: batch[0]!.after,
-        deadline: extendIfMissed(batch.at(-1)!.deadline),
+        deadline: nextStepDeadline(deadline, totalMs),
       });
       this.#hasLastWriteFailed = false;
       return splitRange(range, batch);

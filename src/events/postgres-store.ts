@@ -132,17 +132,16 @@ export function postgresEventStore(pool: PostgresPool, options: PostgresEventSto
     mergesAppends: true,
     joinsTransactions: true,
     async append(log, events, retain, { after = 0, deadline = defaultDeadline(), transaction } = {}) {
-      const insertOn = (client: PostgresClient) => insert(client, log, events, after, deadline);
       if (transaction !== undefined) {
         await db.open(deadline);
         await requireTransaction(transaction as PostgresClient);
         if (!keepsAll(retain)) trimLater(log, retain);
-        return insertOn(transaction as PostgresClient);
+        return insert(transaction as PostgresClient, log, events, after, deadline);
       }
 
       await Promise.allSettled(trimsUnderWay);
       const range = await db
-        .withClient(deadline, (client) => untilSerialized(() => insertOn(client)))
+        .withClient(deadline, (client, by) => untilSerialized(() => insert(client, log, events, after, by)))
         .catch((error: unknown) => {
           // Autovacuum then frees the space for a later append.
           if (sqlStateOf(error) === DISK_FULL) trimLater(log, retain);

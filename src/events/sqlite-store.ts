@@ -18,6 +18,8 @@ export function sqliteEventStore(db: SqliteHandle): EventStore {
   const store: EventStore = {
     mergesAppends: sqlite.commitsBlock,
     async append(log, events, retain, { after = 0 } = {}) {
+      // A synchronous transaction, such as the one around an indexer's handler, has ended by the next microtask.
+      if (sqlite.isInTransaction?.()) await undefined;
       const range = tables.append(log, events, retain, after);
       // The requests that arrived during the commit are read now, so that their appends share the next commit.
       if (sqlite.commitsBlock) await new Promise<void>((resolve) => atEndOfTurn(resolve));

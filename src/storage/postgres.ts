@@ -1,4 +1,4 @@
-import { type Deadline, extendIfMissed, msUntil, TimedCalls, withTimeout } from '../base/index.ts';
+import { type Deadline, msUntil, nextStepDeadline, TimedCalls, withTimeout } from '../base/index.ts';
 import { checkVersion, creationSql, type Format } from './format.ts';
 
 /** The part of a `pg` client that the stores use. */
@@ -55,6 +55,9 @@ export function postgresTimeout(deadline: Deadline): number {
   return Math.min(Math.max(1, msUntil(deadline)), 2 ** 31 - 1);
 }
 
+/** `deadline` is the one to tell the server. It is later than the call's if little of that was left. */
+type Work<T> = (client: PostgresClient, deadline: Deadline) => Promise<T>;
+
 /**
  * Wraps a pool: every use has a deadline, and the format's tables are created or checked before the first use.
  * It keeps no state in a session, so it works behind a pooler. A bigint column comes as a string.
@@ -82,7 +85,7 @@ export class PostgresDatabase {
 
   /** Resolves once the tables are there. After a failure, the next call tries again. */
   open(deadline: Deadline): Promise<void> {
-    return (this.#opening ??= this.#borrow(deadline, (client) => this.#setUp(client, deadline)).catch(
+    return (this.#opening ??= this.#borrow(deadline, (client, by) => this.#setUp(client, by)).catch(
       (error) => {
         this.#opening = undefined;
         throw error;
@@ -91,9 +94,10 @@ export class PostgresDatabase {
   }
 
   /** Lends `work` a client. If `work` fails or is late, the connection is closed, which rolls back. */
-  async withClient<T>(deadline: Deadline, work: (client: PostgresClient) => Promise<T>): Promise<T> {
+  async withClient<T>(deadline: Deadline, work: Work<T>): Promise<T> {
+    const totalMs = msUntil(deadline);
     await this.open(deadline);
-    return this.#borrow(deadline, work);
+    return this.#borrow(nextStepDeadline(deadline, totalMs), work);
   }
 
   async query<TRow>(deadline: Deadline, text: string, values?: unknown[]): Promise<TRow[]> {
@@ -114,12 +118,14 @@ export class PostgresDatabase {
     );
   }
 
-  async #borrow<T>(deadline: Deadline, work: (client: PostgresClient) => Promise<T>): Promise<T> {
+  async #borrow<T>(deadline: Deadline, work: Work<T>): Promise<T> {
+    const totalMs = msUntil(deadline);
     const client = await this.#connect(deadline);
+    const workDeadline = nextStepDeadline(deadline, totalMs);
     // A client that is lent out has no listener, and a lost connection would end the process.
     client.on('error', ignore);
     try {
-      const result = await withTimeout(work(client), msUntil(extendIfMissed(deadline)), timedOut);
+      const result = await withTimeout(work(client, workDeadline), msUntil(workDeadline), timedOut);
       client.off('error', ignore);
       client.release();
       return result;

@@ -50,9 +50,14 @@ function prepareOn(db: SqliteDatabase, sql: string): Statement {
     db.prepare(sql);
   // Whether the statement returns rows. node:sqlite does not say, and has none of the quirks below.
   const { reader } = statement;
-  // libsql reads a lone null or blob as a set of named parameters, unless it comes in an array.
-  const call = (method: 'run' | 'all', values: unknown[]) =>
-    reader === undefined ? statement[method](...(values as never[])) : statement[method](values as never);
+  function call(method: 'run' | 'all', values: unknown[]): unknown {
+    // In libsql, a statement outlives `close`.
+    if ((db as { open?: unknown }).open === false) throw new TypeError('The database connection is not open');
+    // libsql reads a lone null or blob as a set of named parameters, unless it comes in an array.
+    return reader === undefined
+      ? statement[method](...(values as never[]))
+      : statement[method](values as never);
+  }
   return {
     // libsql's `run` stops at the first row, and the unfinished statement then blocks every commit.
     run: (values) => void call(reader ? 'all' : 'run', values),

@@ -5,6 +5,9 @@ export type SqliteValue = string | number | bigint | boolean | Uint8Array | Arra
 
 /** Drivers disagree on all but strings, numbers, bytes and null, and libsql aborts the process on some of the rest. */
 export function toParameter(value: unknown, index: number): unknown {
+  if (Number.isNaN(value)) {
+    throw new RangeError(`SQL parameter ${index + 1} is NaN, which SQLite would store as null`);
+  }
   if (typeof value === 'string' || typeof value === 'number' || value === null) return value;
   if (value instanceof Uint8Array) return value;
   if (value instanceof ArrayBuffer) return new Uint8Array(value);

@@ -1,4 +1,4 @@
-import { isPromise, Lru } from '../base/index.ts';
+import { isAsyncFunction, isPromise, Lru } from '../base/index.ts';
 import { checkVersion, creationSql, type Format } from './format.ts';
 import { driverFor, type SqliteHandle, type Statement, type Transactions } from './sqlite-drivers.ts';
 import { fromRow, type SqliteValue, toParameter } from './sqlite-values.ts';
@@ -30,12 +30,13 @@ export interface StoreConnection extends Omit<SqliteConnection, 'transaction'>, 
 const MAX_STATEMENTS = 256;
 const QUOTES_AND_COMMENTS = /'[^']*'|"[^"]*"|`[^`]*`|\[[^\]]*\]|--.*|\/\*[^]*?\*\//g;
 
-/** Also refuses a second statement, which most drivers would skip in silence. */
+/** Also refuses a second statement, which most drivers would skip, and a named parameter, which libsql would leave null. */
 function countPlaceholders(sql: string): number {
   const code = sql.replace(QUOTES_AND_COMMENTS, ' ');
   if (/;\s*[^\s;]/.test(code)) {
     throw new TypeError(`run, get and all take one statement: use exec for ${sql}`);
   }
+  if (/(?<![\w$])[:@$]\w|\?\d/.test(code)) throw new TypeError(`write a plain ? for each value: ${sql}`);
   return code.split('?').length - 1;
 }
 
@@ -74,7 +75,7 @@ export function storeConnection(db: SqliteHandle): StoreConnection {
 /** Throws if `work` is asynchronous, since whatever it wrote after an `await` would be outside the transaction. */
 function runSynchronously<T>(work: () => T): T {
   // An async function is not even started. Any other function shows what it is only by its result.
-  if (work.constructor.name !== 'AsyncFunction') {
+  if (!isAsyncFunction(work)) {
     const result = work();
     if (!isPromise(result)) return result;
     // The caller gets the error below, so a later rejection must not end the process as well.
@@ -94,8 +95,32 @@ function runSynchronously<T>(work: () => T): T {
  * const rows = sql.all<{ uri: string }>('SELECT uri FROM posts LIMIT ?', 30);
  */
 export function openSqlite(db: SqliteHandle): SqliteConnection {
-  const { run, get, all, exec, transactionOrSavepoint } = storeConnection(db);
-  return { run, get, all, exec, transaction: (work) => transactionOrSavepoint(() => runSynchronously(work)) };
+  const sqlite = storeConnection(db);
+  let depth = 0;
+
+  /** If `work` has caught an error on which SQLite rolled back, each later statement would commit by itself. */
+  function checked(): StoreConnection {
+    if (depth === 0 || sqlite.isInTransaction?.() !== false) return sqlite;
+    throw new Error('the transaction has ended: do not catch the error of an OR ROLLBACK or of a full disk');
+  }
+
+  return {
+    run: (sql, ...params) => checked().run(sql, ...params),
+    get: (sql, ...params) => checked().get(sql, ...params),
+    all: (sql, ...params) => checked().all(sql, ...params),
+    exec: (sql) => checked().exec(sql),
+    transaction: (work) =>
+      checked().transactionOrSavepoint(() => {
+        depth++;
+        try {
+          const result = runSynchronously(work);
+          checked();
+          return result;
+        } finally {
+          depth--;
+        }
+      }),
+  };
 }
 
 /** Creates a format's tables, or checks their version. It takes the write lock only to create them. */

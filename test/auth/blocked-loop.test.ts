@@ -14,10 +14,10 @@ const user = await createTestIdentity();
 const handle = 'alice.example.com';
 const document = { ...user.document, alsoKnownAs: [`at://${handle}`] };
 
-async function startDirectory() {
+async function startDirectory(options = {}) {
   const requests = new Int32Array(new SharedArrayBuffer(4));
   const worker = new Worker(new URL('../fixtures/directory-thread.mjs', import.meta.url), {
-    workerData: { document, requests },
+    workerData: { document, requests, ...options },
   });
   onTestFinished(() => worker.terminate());
   const url = `http://127.0.0.1:${(await once(worker, 'message'))[0]}`;
@@ -134,4 +134,12 @@ test('a shared cache that has failed gets one probe after its pause, and is used
   expect([await readsAfter('a'), await readsAfter('bc')]).toEqual([1, 1]);
   skipSeconds(6);
   expect([await readsAfter('de'), await readsAfter('fg')]).toEqual([2, 4]);
+});
+
+test('a lookup does not use a connection that closed while the loop was blocked', async () => {
+  const { resolver } = await startDirectory({ closesIdleAfterMs: 200 });
+  await resolver.resolve(user.did);
+  await sleep(20);
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 600);
+  expect(await resolver.resolve(user.did, { noCache: true })).toMatchObject({ id: user.did });
 });

@@ -242,6 +242,18 @@ describe('on SQLite', () => {
     },
   );
 
+  test.for([
+    ['a plain object', { message: 'query failed', cause: new Error('database or disk is full') }],
+    ['its SQL', Object.assign(new Error('insert into t - database is locked'), { code: 'SQLITE_BUSY' })],
+  ])('an outage that comes wrapped in %s skips no event', async ([, error]) => {
+    const index = sqliteIndex();
+    const fail = vi.fn().mockImplementationOnce(() => {
+      throw error;
+    });
+    await indexWith(index, skipping, fail).run();
+    expect(await index.applied()).toEqual(POSTS);
+  });
+
   test("an error that quotes a record's text is no outage", async () => {
     const index = sqliteIndex();
     await indexWith(index, skipping, () => index.db.exec('SELECT * FROM "database is locked"')).run();

@@ -11,7 +11,7 @@ import { describe, expect, onTestFinished, test } from 'vitest';
 
 import { entry, events, fill, range } from '../support/events.ts';
 import { serveForTest } from '../support/http.ts';
-import { commit, startJetstream } from '../support/ingest/jetstream.ts';
+import { commit, hook, startJetstream } from '../support/ingest/jetstream.ts';
 import { startSocketServer } from '../support/ingest/socket-server.ts';
 import { startTap, tapRecord } from '../support/ingest/tap.ts';
 import { EventLog, XRPCRouter } from '../support/package.ts';
@@ -51,6 +51,12 @@ async function jetstreamWith(count) {
   const server = await startJetstream();
   for (const key of range(1, count)) server.add(commit(key), Date.now() - 60_000);
   return server;
+}
+
+/** Only an event of the present shows that a catch-up is done, and a real Jetstream always has some. */
+function goLive(server) {
+  const timer = setInterval(() => server.add(hook('identity')), 100);
+  onTestFinished(() => clearInterval(timer));
 }
 
 describe.each(runtimes)('%s', (runtime) => {
@@ -159,6 +165,7 @@ describe.each(runtimes)('%s', (runtime) => {
 
 test('a Worker catches up within a request, and closes its socket', async () => {
   const [server, worker] = [await jetstreamWith(2000), await startWorker()];
+  goLive(server);
   expect(await worker.call('/catch-up', { url: server.url, startAt: 0 })).toEqual({
     isCaughtUp: true,
     count: 2000,
@@ -178,7 +185,8 @@ test("a Durable Object's alarms apply each event exactly once, through a failure
 
   expect(await alarm({ failsAt: '1200' })).toEqual(['HandlerFailed', range(1, 1199)]);
   expect((await alarm({ seconds: 0.2 }))[0]).toBe(false);
-  server.add(commit(1501), Date.now() + 60_000);
+  server.add(commit(1501), Date.now() - 1000);
+  goLive(server);
   expect(await alarm({})).toEqual([true, range(1, 1501)]);
   expect(worker.output()).not.toMatch(/warning|uncaught/i);
 });

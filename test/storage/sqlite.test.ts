@@ -6,6 +6,7 @@ import { Indexer, sqliteCursor } from 'xrpc-router/ingest';
 import { openSqlite } from 'xrpc-router/sqlite';
 import { createTestSource } from 'xrpc-router/testing';
 
+import { indexPosts, sendPost, start } from '../ingest/indexing.ts';
 import { entry, events } from '../support/events.ts';
 import { expected, runCases } from './sqlite-cases.ts';
 
@@ -23,7 +24,9 @@ test('on a driver that does not say whether it is in a transaction', async () =>
 test('a closed database gives an error', () => {
   const db = new Database(':memory:');
   const sql = openSqlite(db);
+  sql.get('SELECT 1');
   db.close();
+  expect(() => sql.get('SELECT 1')).toThrow('not open');
   expect(() => sql.transaction(() => {})).toThrow('not open');
 });
 
@@ -65,4 +68,35 @@ test("an append does not join a user's transaction, which could still roll back"
   const log = new EventLog(events, { store: sqliteEventStore(db) });
   db.exec('BEGIN');
   await expect(log.append(entry(1))).rejects.toThrow('within a transaction');
+});
+
+test("an indexer's handler can return an append to a log on the same handle", async () => {
+  const db = new Database(':memory:');
+  const [log, source] = [new EventLog(events, { store: sqliteEventStore(db) }), createTestSource()];
+  start(indexPosts({ source, cursor: sqliteCursor(db), retries: 0 }, () => log.append(entry(1))));
+  await sendPost(source, 1);
+  expect(await log.head()).toBe(1);
+});
+
+test.for([
+  ['a statement', (sql) => sql.run('INSERT INTO t VALUES (3)')],
+  ['a nested transaction', (sql) => sql.transaction(() => sql.run('INSERT INTO t VALUES (3)'))],
+  ['the commit', () => {}],
+])('once SQLite has rolled a transaction back, %s throws', ([, goOn]) => {
+  const sql = openSqlite(new Database(':memory:'));
+  sql.exec('CREATE TABLE t (n INTEGER PRIMARY KEY); INSERT INTO t VALUES (1)');
+  function work() {
+    sql.run('INSERT INTO t VALUES (2)');
+    expect(() => sql.run('INSERT OR ROLLBACK INTO t VALUES (1)')).toThrow('UNIQUE');
+    goOn(sql);
+  }
+  expect(() => sql.transaction(work)).toThrow('the transaction has ended');
+  expect(sql.all('SELECT n FROM t')).toEqual([{ n: 1 }]);
+});
+
+test('what a driver would turn into null is refused', () => {
+  const sql = openSqlite(new Database(':memory:'));
+  for (const name of [':a', '@a', '$a', '?1']) expect(() => sql.get(`SELECT ${name}`)).toThrow('a plain ?');
+  expect(() => sql.get('SELECT ?', NaN)).toThrow('is NaN');
+  expect(sql.get(`SELECT '{"a":1}' ->> '$.a' AS a$b`)).toEqual({ a$b: 1 });
 });

@@ -33,6 +33,15 @@ export interface Attempt {
 
 type Load<TValue> = (attempt: Attempt) => Promise<TValue>;
 
+// Read at load, so that a test's fake timers do not hold a lookup up.
+const atEndOfTurn = globalThis.setImmediate ?? queueMicrotask;
+
+/** After a pause of the event loop, a kept-alive connection may have closed unseen, and would fail the lookup. */
+function readSockets(): Promise<void> {
+  // Twice, since this turn may have read its sockets before the pause.
+  return new Promise((resolve) => atEndOfTurn(() => atEndOfTurn(resolve)));
+}
+
 interface Pending<TValue> {
   readonly task: Promise<TValue>;
   readonly attempt: Attempt;
@@ -127,7 +136,8 @@ export class Lookups<TValue> {
     const attempt = { signal: controller.signal, isForgotten: false };
     const run = async () => {
       try {
-        const value = await withTimeout(load(attempt), this.#timeoutMs, this.#timedOut);
+        const loading = readSockets().then(() => load(attempt));
+        const value = await withTimeout(loading, this.#timeoutMs, this.#timedOut);
         this.#failures.delete(key);
         return value;
       } catch (error) {

@@ -1,4 +1,4 @@
-import { backOff, LinkedController, messageOf, timerDelay } from '../../base/index.ts';
+import { backOff, isAsyncFunction, LinkedController, messageOf, timerDelay } from '../../base/index.ts';
 import { type CursorSession, StoreFailure, storeFailure } from '../cursors/store.ts';
 import { IngestError } from '../error.ts';
 import type { Monitor } from '../monitor.ts';
@@ -40,11 +40,6 @@ interface Run {
   unsaved: { after: string | undefined } | undefined;
   /** Whether a handler has timed out on a slow query since the last batch was saved. */
   wasQuerySlow: boolean;
-}
-
-/** A handler that returns a promise without being declared `async` is found out at its first call. */
-function isAsyncFunction(handler: unknown): boolean {
-  return Object.prototype.toString.call(handler) === '[object AsyncFunction]';
 }
 
 /** Moves events from a reader to handlers, and keeps the cursor. */

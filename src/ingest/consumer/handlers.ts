@@ -79,7 +79,10 @@ export class HandlerRunner {
     return new IngestError('HandlerFailed', message, { event, cause });
   }
 
-  /** Waits and says `retry`, says `skip`, or throws. Several calls fail together where none can be singled out. */
+  /**
+   * Decides what follows a failure, and waits before a retry. It throws if the run must end. `calls` has several when a
+   * commit fails and no one handler is to blame.
+   */
   async afterFailure(
     calls: readonly HandlerCall[],
     thrown: unknown,
@@ -118,7 +121,7 @@ export class HandlerRunner {
   }
 
   /**
-   * Calls a handler outside any batch until it is done or skipped. Says whether that came before `signal` aborted.
+   * Calls a handler outside any batch until it is done or skipped. Returns false if `signal` aborts first.
    * `firstResult` is the result of a call that has been made already.
    */
   async finish(

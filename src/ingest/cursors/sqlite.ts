@@ -14,10 +14,15 @@ import {
 // Drivers agree on SQLite's messages, but not on codes. Only a whole message counts, since others can quote a record.
 const OUTAGE =
   /^(SQLITE_\w+: )?(database is locked|database or disk is full|attempt to write a readonly database|disk I\/O error|unable to open database file)(: SQLITE_.*)?$/;
+/** For a library such as knex, which puts the SQL before the message. node:sqlite keeps the message in `errstr`. */
+const OUTAGE_CODE = /^SQLITE_(BUSY|FULL|READONLY|IOERR|CANTOPEN)/;
 /** Foreign keys are the only constraints that SQLite can defer. */
 const DEFERRED_VIOLATION = /FOREIGN KEY constraint failed/;
 
-const isOutage = (error: unknown): boolean => OUTAGE.test(messageOf(error));
+function isOutage(error: unknown): boolean {
+  const { code, errstr = messageOf(error) } = (error ?? {}) as { code?: unknown; errstr?: string };
+  return OUTAGE.test(errstr) || OUTAGE_CODE.test(String(code));
+}
 
 class SqliteSession implements CursorSession<undefined> {
   saved: string | undefined;

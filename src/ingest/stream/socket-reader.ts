@@ -1,4 +1,4 @@
-import { backOff, messageOf, withTimeout } from '../../base/index.ts';
+import { backOff, backoffMs, messageOf, withTimeout } from '../../base/index.ts';
 import { IngestError, ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
 import type { Delivery, Reader, ReaderContext } from '../reader.ts';
@@ -128,7 +128,7 @@ export class SocketReader<TEvent> implements Reader<TEvent> {
     const connection: Connection = new Connection({
       handshake: handshakeFor(url),
       stallMs,
-      firstStallMs: Math.min(stallMs * 2 ** this.#stalls, Math.max(stallMs, LONGEST_STALL_MS)),
+      firstStallMs: backoffMs(this.#stalls + 1, stallMs, Math.max(stallMs, LONGEST_STALL_MS)),
       onOpen: () => {
         this.#openedAt = performance.now();
         this.#health.opened();

@@ -49,8 +49,7 @@ export function postgresLabelTables(pool: PostgresPool, timeoutSeconds: number):
 
   /** Updates the state row first: its row lock serializes instances. */
   function change(from: IndexState, to: IndexState, text: string, values?: unknown[]): Promise<boolean> {
-    const deadline = deadlineIn(timeoutSeconds);
-    return db.withClient(deadline, (client) =>
+    return db.withClient(deadlineIn(timeoutSeconds), (client, deadline) =>
       inTransaction(client, deadline, async () => {
         const { rows } = await client.query(MOVE, [from.seq, from.mark, to.seq, to.mark, to.sources]);
         if (rows.length > 0) await client.query(text, values);
