@@ -6,7 +6,7 @@ import {
   type ReplyHeaders,
 } from 'xrpc-router';
 
-import { checkOptionNames, readNumbers } from '../src/base/index.ts';
+import { checkOptionNames, fromNumericText, readNumbers } from '../src/base/index.ts';
 import { addToList, addToVary } from './shared/header-list.ts';
 
 export interface CORSOptions {
@@ -63,17 +63,25 @@ function exclusionTest(patterns: readonly string[]): (path: string) => boolean {
  * router.use(cors({ origins: ['https://app.example'] }));
  */
 export function cors(options: CORSOptions = {}): FetchMiddleware {
-  checkOptionNames('cors', options, [
-    'origins',
-    'credentials',
-    'exposedHeaders',
-    'allowedHeaders',
-    'exclude',
-    'allowPrivateNetwork',
-    'maxAgeSeconds',
-  ]);
+  checkOptionNames(
+    'cors',
+    options,
+    [
+      'origins',
+      'credentials',
+      'exposedHeaders',
+      'allowedHeaders',
+      'exclude',
+      'allowPrivateNetwork',
+      'maxAgeSeconds',
+    ],
+    { auth: 'on a method or a group' },
+  );
   const { credentials, allowedHeaders = [], allowPrivateNetwork } = options;
-  const { maxAgeSeconds } = readNumbers({ maxAgeSeconds: 86_400 }, options);
+  const { maxAgeSeconds } = readNumbers(
+    { maxAgeSeconds: 86_400 },
+    { maxAgeSeconds: fromNumericText(options.maxAgeSeconds) },
+  );
   const allowsOrigin = originTest(options);
   const alsoExposed = new Set(options.exposedHeaders?.map((name) => name.toLowerCase()));
   const isExcluded = options.exclude && exclusionTest(options.exclude);

@@ -1,6 +1,6 @@
 import { InvalidRequestError, UpstreamFailureError, UpstreamTimeoutError, XRPCError } from 'xrpc-router';
 
-import { readNumbers, readTimeout, startTimeout } from '../../src/base/index.ts';
+import { fromNumericText, readNumbers, readTimeout, startTimeout } from '../../src/base/index.ts';
 import { brokenBody, tooLarge } from '../../src/server/internal.ts';
 import { assertPassable, BODY_HEADERS, pick, REQUEST_HEADERS, RESPONSE_HEADERS } from './headers.ts';
 import { observeStream, type StreamObserver } from './observe-stream.ts';
@@ -27,8 +27,11 @@ type Forward = (
 export function createForwarder(send: typeof fetch, options: ForwardOptions): Forward {
   const { requestHeaders = [], responseHeaders = [] } = options;
   assertPassable([...requestHeaders, ...responseHeaders]);
-  const timeoutSeconds = readTimeout(options, 30);
-  const { bodyBytes } = readNumbers({ bodyBytes: 100 * 1024 * 1024 }, options);
+  const timeoutSeconds = readTimeout({ timeoutSeconds: fromNumericText(options.timeoutSeconds) }, 30);
+  const { bodyBytes } = readNumbers(
+    { bodyBytes: 100 * 1024 * 1024 },
+    { bodyBytes: fromNumericText(options.bodyBytes) },
+  );
 
   const getHeaders = [...REQUEST_HEADERS, ...requestHeaders];
   const postHeaders = [...getHeaders, ...BODY_HEADERS];

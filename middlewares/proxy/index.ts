@@ -14,7 +14,14 @@ import { createForwarder } from './forward.ts';
 import { checkProxyOptions, type ProxyForwardOptions, type ProxyOptions } from './options.ts';
 import { compileDefaults, findEndpoint, type Service, serviceOfHeader, serviceOfOption } from './services.ts';
 
-export type { ProxyCall, ProxyForwardOptions, ProxyOptions, ProxySigner, ProxyTarget } from './options.ts';
+export type {
+  ProxyAccount,
+  ProxyCall,
+  ProxyForwardOptions,
+  ProxyOptions,
+  ProxySigner,
+  ProxyTarget,
+} from './options.ts';
 
 /** A light call, or a handler's context. */
 type Source = Pick<LightCall, 'request' | 'signal'> & Partial<Pick<LightCall, 'connection'>>;
@@ -72,9 +79,9 @@ export function proxy<TCredentials>(options: ProxyOptions<TCredentials>): ProxyM
       throw new ForbiddenError({ message: `${nsid} may not be proxied to ${service.audience}` });
     }
     return async () => {
-      const { key, keypair, ...identity } = await signer(call);
+      const identity = await signer(call);
       const audience = identity.audience ?? (tokenAudience === 'did' ? service.did : service.audience);
-      return createServiceJwt({ ...identity, key: keypair ?? key!, audience, lxm: identity.lxm ?? nsid });
+      return createServiceJwt({ ...identity, audience, lxm: identity.lxm ?? nsid });
     };
   };
 

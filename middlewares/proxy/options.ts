@@ -3,7 +3,8 @@ import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
 import type { AuthContext } from 'xrpc-router';
 import type { ServiceJwtOptions } from 'xrpc-router/auth';
 
-import { checkOptionNames } from '../../src/base/index.ts';
+import { belongs, checkOptionNames, optionsOf } from '../../src/base/index.ts';
+import { IN_DID_RESOLVER } from '../../src/identity/index.ts';
 import type { ForwardOptions } from './forward.ts';
 
 export interface ProxyTarget {
@@ -20,28 +21,26 @@ export interface ProxyCall<TCredentials> extends ProxyTarget {
   readonly signal: AbortSignal;
 }
 
-type SigningKey = ServiceJwtOptions['key'];
+/** The account to act as, with its key under the deprecated name. `signer` may return any {@link ProxyAccount}. */
+export interface ProxySigner extends Pick<ServiceJwtOptions, 'issuer' | 'keyId'> {
+  /** @deprecated Use `key`, in a {@link ProxyAccount}. */
+  keypair: ServiceJwtOptions['key'];
+  /** Overrides the token's `aud`, for a service that passes the token on. */
+  audience?: Did | AtprotoAudience | undefined;
+  /** Overrides the token's `lxm`, for a service that passes the token on. */
+  lxm?: Nsid | undefined;
+}
 
-type WithKey =
-  | { key: SigningKey; keypair?: undefined }
-  | {
-      key?: undefined;
-      /** @deprecated Use `key`. */
-      keypair: SigningKey;
-    };
-
-/** The account to act as, and its key. `audience` and `lxm` override the token's, for a service that passes it on. */
-export type ProxySigner = Pick<ServiceJwtOptions, 'issuer' | 'keyId'> &
-  WithKey & {
-    audience?: Did | AtprotoAudience | undefined;
-    lxm?: Nsid | undefined;
-  };
+/** What `signer` returns: the account to act as, and its key. */
+export type ProxyAccount =
+  | (Omit<ProxySigner, 'keypair'> & { key: ServiceJwtOptions['key']; keypair?: undefined })
+  | ProxySigner;
 
 export interface ProxyOptions<TCredentials> extends ForwardOptions {
   /** Authenticates the caller, before anything is looked up. Its `params` are empty. */
   auth: (context: AuthContext & ProxyTarget) => TCredentials | Promise<TCredentials>;
   /** Gives the account to act as, and its key. */
-  signer: (call: ProxyCall<NoInfer<TCredentials>>) => ProxySigner | Promise<ProxySigner>;
+  signer: (call: ProxyCall<NoInfer<TCredentials>>) => ProxyAccount | Promise<ProxyAccount>;
   /** Return `false`, or throw, to refuse a call. Default: every method may be proxied. */
   allow?: ((call: ProxyCall<NoInfer<TCredentials>>) => boolean | Promise<boolean>) | undefined;
   /**
@@ -64,9 +63,6 @@ export interface ProxyForwardOptions<TCredentials> {
   anonymous?: boolean | undefined;
 }
 
-const FROM_SIGNER = 'in what signer returns';
-const ON_RESOLVER = 'in createDidResolver, whose result goes in resolver';
-
 export function checkProxyOptions<TCredentials>(options: ProxyOptions<TCredentials>): void {
   const known = [
     'auth',
@@ -80,16 +76,19 @@ export function checkProxyOptions<TCredentials>(options: ProxyOptions<TCredentia
     'timeoutSeconds',
     'bodyBytes',
   ] as const;
-  checkOptionNames('proxy', options, known, {
-    issuer: FROM_SIGNER,
-    key: FROM_SIGNER,
-    keypair: FROM_SIGNER,
-    didResolver: 'in resolver',
-    plcUrl: ON_RESOLVER,
-    allowPrivateNetwork: ON_RESOLVER,
-    limits: 'in bodyBytes',
-    rateLimit: 'in the rateLimit middleware, before the proxy',
-  });
+  checkOptionNames(
+    'proxy',
+    options,
+    known,
+    {
+      ...belongs('in what signer returns', 'issuer', 'key', 'keypair'),
+      didResolver: 'in resolver',
+      ...belongs(IN_DID_RESOLVER, 'plcUrl', 'allowPrivateNetwork'),
+      limits: 'in bodyBytes',
+      rateLimit: 'in the rateLimit middleware, before the proxy',
+    },
+    { inEffect: [optionsOf(options.resolver)] },
+  );
   if (typeof options.auth !== 'function' || typeof options.signer !== 'function') {
     throw new TypeError('proxy needs auth and signer functions');
   }

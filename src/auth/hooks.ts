@@ -1,6 +1,6 @@
 import { toBase64Pad } from '@atcute/multibase';
 
-import { checkOptionNames, readChoice } from '../base/index.ts';
+import { belongs, checkOptionNames, optionsOf, readChoice } from '../base/index.ts';
 import {
   type AuthContext,
   type AuthHook,
@@ -10,7 +10,7 @@ import {
 } from '../index.ts';
 import { headerOf, isReported } from '../server/internal.ts';
 import { withSignalOf } from './issuer-keys.ts';
-import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt } from './verifier.ts';
+import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt, VERIFIER_OPTIONS } from './verifier.ts';
 
 const encoder = /* @__PURE__ */ new TextEncoder();
 
@@ -23,7 +23,12 @@ const encoder = /* @__PURE__ */ new TextEncoder();
  *   handler: ({ credentials }) => json({ message: `hello ${credentials.issuer}` }),
  * });
  */
-export function serviceAuth(verifier: ServiceJwtVerifier): AuthHook<VerifiedJwt> {
+export function serviceAuth(verifier: ServiceJwtVerifier): AuthHook<VerifiedJwt>;
+export function serviceAuth(verifier: ServiceJwtVerifier, stray: object = {}): AuthHook<VerifiedJwt> {
+  checkOptionNames('serviceAuth', stray, [], belongs('on the ServiceJwtVerifier', ...VERIFIER_OPTIONS), {
+    inEffect: [optionsOf(verifier)],
+    warnOf: { whenDown: 'in optionalAuth' },
+  });
   const hook = async (context: AuthContext) => {
     const token = bearerToken(headerOf(context, 'authorization'));
     return verifier.verify(token, withSignalOf(context, { lxm: context.nsid }));

@@ -1,9 +1,10 @@
+// The format of a service token: parsing and signing.
+
 import type { PrivateKey } from '@atcute/crypto';
 import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
-// The format of a service token: parsing and signing.
 import { fromBase64Url, toBase64Url } from '@atcute/multibase';
 
-import { invalidOption } from '../base/index.ts';
+import { checkOptionNames, invalidOption } from '../base/index.ts';
 import { AuthRequiredError } from '../index.ts';
 
 export interface Jwt {
@@ -77,6 +78,28 @@ export interface CreateServiceJwtOptions extends Omit<ServiceJwtOptions, 'key'> 
   keypair: ServiceJwtOptions['key'];
 }
 
+const OPTION_NAMES = [
+  'key',
+  'keypair',
+  'issuer',
+  'issuerService',
+  'audience',
+  'lxm',
+  'keyId',
+  'issuedAt',
+  'expiresIn',
+];
+const MAX_CHECKED_SHAPES = 100;
+const checkedShapes = /* @__PURE__ */ new Set<string>();
+
+/** A token may be signed for every request, so each set of names is checked, and warned of, only once. */
+function checkNamesOnce(options: object): void {
+  const shape = Object.keys(options).join();
+  if (checkedShapes.has(shape) || checkedShapes.size >= MAX_CHECKED_SHAPES) return;
+  checkedShapes.add(shape);
+  checkOptionNames('createServiceJwt', options as Record<string, unknown>, OPTION_NAMES);
+}
+
 const encoder = /* @__PURE__ */ new TextEncoder();
 
 function encodePart(value: object): string {
@@ -89,9 +112,13 @@ function encodePart(value: object): string {
  * @example
  * const token = await createServiceJwt({ key, issuer, audience: 'did:web:api.example.com', lxm: 'com.example.greet' });
  */
+export function createServiceJwt(options: ServiceJwtOptions | CreateServiceJwtOptions): Promise<string>;
+// `Parameters<typeof createServiceJwt>` reads the last overload, and programs take `keypair` from it.
+export function createServiceJwt(options: CreateServiceJwtOptions): Promise<string>;
 export async function createServiceJwt(
   options: ServiceJwtOptions | CreateServiceJwtOptions,
 ): Promise<string> {
+  checkNamesOnce(options);
   // `keypair` wins: a program that passes it may use `key` for something of its own, such as the public key.
   const key = (options as CreateServiceJwtOptions).keypair ?? (options as ServiceJwtOptions).key;
   if (typeof key?.sign !== 'function') {

@@ -1,7 +1,14 @@
 import type { DidDocumentResolver } from '@atcute/identity-resolver';
 import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
 
-import { checkOptionNames, invalidOption, oncePer, readNumbers } from '../base/index.ts';
+import {
+  builtFrom,
+  checkOptionNames,
+  invalidOption,
+  oncePer,
+  pickOptions,
+  readNumbers,
+} from '../base/index.ts';
 import { createDidResolver, misplacedResolverOptions } from '../identity/index.ts';
 import { AuthRequiredError, NotEnoughResourcesError } from '../index.ts';
 import { reported } from '../server/internal.ts';
@@ -46,7 +53,7 @@ export interface VerifiedJwt {
   lxm: Nsid;
 }
 
-const OPTION_NAMES = [
+export const VERIFIER_OPTIONS = [
   'acceptAudiences',
   'acceptKeyIds',
   'acceptLabelers',
@@ -92,10 +99,11 @@ export class ServiceJwtVerifier {
   readonly #mayReport = oncePer(60_000);
 
   constructor(options: ServiceJwtVerifierOptions) {
-    checkOptionNames('ServiceJwtVerifier', options, OPTION_NAMES, {
+    checkOptionNames('ServiceJwtVerifier', options, VERIFIER_OPTIONS, {
       ...misplacedResolverOptions(options.resolver),
       ...(!options.resolver && { didResolver: 'under the name resolver' }),
     });
+    builtFrom(pickOptions(options, VERIFIER_OPTIONS), this);
     const { acceptAudiences, acceptKeyIds = ['#atproto'] } = options;
     if (acceptAudiences !== null && !Array.isArray(acceptAudiences)) {
       throw invalidOption(

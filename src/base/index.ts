@@ -6,7 +6,19 @@ export { type HiddenField, hiddenField } from './hidden-field.ts';
 export { LinkedController } from './linked-controller.ts';
 export { Lru } from './lru.ts';
 export { oncePer } from './once-per.ts';
-export { belongs, checkOptionNames, invalidOption, readChoice, readNumbers, readTimeout } from './options.ts';
+export {
+  belongs,
+  builtFrom,
+  checkOptionNames,
+  fromNumericText,
+  invalidOption,
+  optionsOf,
+  pickOptions,
+  type Places,
+  readChoice,
+  readNumbers,
+  readTimeout,
+} from './options.ts';
 export { after, attempt, isPromise, type Promisable } from './promisable.ts';
 export { suggest } from './suggest.ts';
 export {

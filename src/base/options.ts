@@ -17,6 +17,17 @@ export function invalidOption(
   return new Class(`${name} must be ${allowed}, but it is ${show(value)}`);
 }
 
+/** For each option that a constructor does not take, the words that follow "it belongs". */
+export type Places = Readonly<Record<string, string>>;
+
+/** Allowances for programs that pass one object to several constructors. */
+interface SharedOptionRules {
+  /** Options that have taken effect elsewhere. A name with the same value in one of these is not misplaced. */
+  readonly inEffect?: readonly (object | undefined)[];
+  /** Options that another constructor may yet be given, which this one cannot know. They only warn. */
+  readonly warnOf?: Places;
+}
+
 /**
  * Throws for a name in `misplaced`, which says where it belongs, and warns of a near miss of a name in `known`. Any
  * other key is the user's own.
@@ -25,20 +36,49 @@ export function checkOptionNames<TOptions extends object>(
   owner: string,
   options: TOptions,
   known: readonly (keyof NoInfer<TOptions> & string)[],
-  misplaced: Readonly<Record<string, string>> = {},
+  misplaced: Places = {},
+  { inEffect = [], warnOf = {} }: SharedOptionRules = {},
 ): void {
   for (const name in options) {
-    if (options[name] === undefined || known.includes(name)) continue;
-    if (Object.hasOwn(misplaced, name)) {
-      throw new TypeError(`${owner} has no option ${name}: it belongs ${misplaced[name]}`);
-    }
-    const meant = closest(name, known, Math.min(2, name.length / 4));
-    if (meant) console.warn(`xrpc-router: ${owner} has no option ${name}. Did you mean ${meant}?`);
+    const value = options[name];
+    if (value === undefined || known.includes(name)) continue;
+    if (inEffect.some((other) => (other as TOptions | undefined)?.[name] === value)) continue;
+
+    const fault = `${owner} has no option ${name}`;
+    if (Object.hasOwn(misplaced, name)) throw new TypeError(`${fault}: it belongs ${misplaced[name]}`);
+    const meant = closest(
+      name.replace(/^timeout(Ms)?$/, 'timeoutSeconds'),
+      known,
+      Math.min(2, name.length / 4),
+    );
+    const advice = Object.hasOwn(warnOf, name)
+      ? `: it belongs ${warnOf[name]}`
+      : meant && `. Did you mean ${meant}?`;
+    if (advice) console.warn(`xrpc-router: ${fault}${advice}`);
   }
 }
 
+type Options = Readonly<Record<string, unknown>>;
+
+export function pickOptions(options: object | undefined, names: readonly string[]): Options {
+  return Object.fromEntries(names.map((name) => [name, (options as Options | undefined)?.[name]]));
+}
+
+const optionsByProduct = /* @__PURE__ */ new WeakMap<object, Options>();
+
+/** Notes the options that a router, a source or the like was built from, for the constructor that is given it next. */
+export function builtFrom<TProduct extends object>(options: Options, product: TProduct): TProduct {
+  optionsByProduct.set(product, options);
+  return product;
+}
+
+/** What `builtFrom` noted. It is `undefined` for an object of the user's own. */
+export function optionsOf(product: object | undefined): Options | undefined {
+  return optionsByProduct.get(product!);
+}
+
 /** For `checkOptionNames`: several options that belong in one place. */
-export function belongs(where: string, ...names: string[]): Record<string, string> {
+export function belongs(where: string, ...names: string[]): Places {
   return Object.fromEntries(names.map((name) => [name, where]));
 }
 
@@ -56,6 +96,12 @@ export function readNumbers<TKey extends string>(
     numbers[name] = value;
   }
   return numbers;
+}
+
+/** Turns text such as `'30'`, as from an environment variable, into a number. Other values are left for `readNumbers`. */
+export function fromNumericText(value: number | string | undefined): number | undefined {
+  const isNumeric = typeof value === 'string' && value.trim() !== '' && !Number.isNaN(Number(value));
+  return isNumeric ? Number(value) : (value as number | undefined);
 }
 
 /** Reads `timeoutSeconds`. Users write 0 for no limit, and this returns `Infinity` for it. */

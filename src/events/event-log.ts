@@ -1,6 +1,13 @@
 import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { checkOptionNames, invalidOption, readNumbers, readTimeout } from '../base/index.ts';
+import {
+  belongs,
+  checkOptionNames,
+  invalidOption,
+  optionsOf,
+  readNumbers,
+  readTimeout,
+} from '../base/index.ts';
 import type { MessageOf } from '../index.ts';
 import { type Lexicon, unwrapSchema } from '../schema/index.ts';
 import type { PostgresClient } from '../storage/internal.ts';
@@ -42,8 +49,8 @@ const MAX_ADVANCE = 2 ** 52;
 
 function readOptions(options: EventLogOptions) {
   checkOptionNames('EventLog', options, ['store', 'retain', 'eventBytes', 'timeoutSeconds'], {
-    // Beside the option that they belong in, these keys may have been used to build it.
-    ...(!options.retain && { events: 'in retain', seconds: 'in retain' }),
+    // If `retain` or `store` is given, it may have been built from this same object, so its keys are allowed here.
+    ...(!options.retain && belongs('in retain', 'events', 'seconds')),
     ...(!options.store && {
       db: 'in store, as sqliteEventStore(db)',
       pool: 'in store, as postgresEventStore(pool)',
@@ -54,6 +61,12 @@ function readOptions(options: EventLogOptions) {
   if (eventBytes === 0) throw invalidOption('eventBytes', 'more than 0', eventBytes, RangeError);
 
   const store = options.store ?? memoryEventStore();
+  if (!options.retain && optionsOf(store)?.retain) {
+    throw new TypeError('an event store has no option retain: it belongs in the options of EventLog');
+  }
+  if (typeof (options.retain ?? {}) !== 'object') {
+    throw invalidOption('retain', 'an object, such as { events: 100 } or { seconds: 3600 }', options.retain);
+  }
   const retain = readNumbers({ events: store.defaultEvents ?? Infinity, seconds: Infinity }, options.retain);
   const unknown = Object.keys(options.retain ?? {}).find((name) => !(name in retain));
   if (unknown !== undefined) throw new TypeError(`retain takes events and seconds, not ${unknown}`);

@@ -1,9 +1,9 @@
-import { checkOptionNames, invalidOption } from '../base/index.ts';
+import { builtFrom, invalidOption } from '../base/index.ts';
 import {
   cutoffOf,
   type EventRange,
   type EventStore,
-  LOG_OPTIONS,
+  checkStoreOptions,
   type Retention,
   type StoredEvent,
   synchronousStores,
@@ -39,7 +39,7 @@ function positionAfter({ events }: MemoryLog, seq: number): number {
  * const log = new EventLog(ComExampleEvents, { store: memoryEventStore({ firstSeq: Date.now() * 1000 }) });
  */
 export function memoryEventStore(options: MemoryEventStoreOptions = {}): EventStore {
-  checkOptionNames('memoryEventStore', options, ['firstSeq'], LOG_OPTIONS);
+  const logOptions = checkStoreOptions('memoryEventStore', options, ['firstSeq']);
   let { firstSeq = 1 } = options;
   // On Workers the clock reads 0 until the first request, so it is read again when the store is first used.
   const awaitsClock = firstSeq === 0 && Date.now() === 0;
@@ -85,5 +85,5 @@ export function memoryEventStore(options: MemoryEventStoreOptions = {}): EventSt
     },
   };
   synchronousStores.add(store);
-  return store;
+  return builtFrom(logOptions, store);
 }

@@ -1,4 +1,4 @@
-import { checkOptionNames, type Deadline, deadlineIn } from '../base/index.ts';
+import { builtFrom, type Deadline, deadlineIn } from '../base/index.ts';
 import {
   asBuffer,
   listenToPostgres,
@@ -14,7 +14,7 @@ import {
   type EventRange,
   type EventStore,
   keepsAll,
-  LOG_OPTIONS,
+  checkStoreOptions,
   type Retention,
   type StoredEvent,
 } from './store.ts';
@@ -88,7 +88,7 @@ async function requireTransaction(client: PostgresClient): Promise<void> {
  * const log = new EventLog(ComExampleEvents, { store: postgresEventStore(new pg.Pool({ connectionString })) });
  */
 export function postgresEventStore(pool: PostgresPool, options: PostgresEventStoreOptions = {}): EventStore {
-  checkOptionNames('postgresEventStore', options, ['listen'], LOG_OPTIONS);
+  const logOptions = checkStoreOptions('postgresEventStore', options, ['listen']);
   const { listen = true } = options;
   const db = new PostgresDatabase(pool, FORMAT);
   // Create the tables now: later, every connection of the pool may be in a transaction that waits for the tables.
@@ -128,7 +128,7 @@ export function postgresEventStore(pool: PostgresPool, options: PostgresEventSto
       .finally(() => logsBeingTrimmed.delete(log));
   }
 
-  return {
+  return builtFrom(logOptions, {
     mergesAppends: true,
     joinsTransactions: true,
     async append(log, events, retain, { after = 0, deadline = defaultDeadline(), transaction } = {}) {
@@ -166,5 +166,5 @@ export function postgresEventStore(pool: PostgresPool, options: PostgresEventSto
       return rows.map(({ seq, time, data }) => ({ seq: Number(seq), time: Number(time), data }));
     },
     ...(listen && { watch: (log, listener) => listenToPostgres(pool, CHANNEL, log, listener) }),
-  };
+  });
 }

@@ -1,7 +1,7 @@
-import { checkOptionNames } from '../base/index.ts';
+import { builtFrom } from '../base/index.ts';
 import { asBuffer, listenToRedis, type RedisClient, runScript } from '../storage/internal.ts';
 import { APPEND, READ } from './redis-scripts.ts';
-import { cutoffOf, type EventStore, LOG_OPTIONS, type Retention } from './store.ts';
+import { cutoffOf, type EventStore, checkStoreOptions, type Retention } from './store.ts';
 
 export interface RedisEventStoreOptions {
   /** Goes before every key. Default: `xrpc`. */
@@ -21,7 +21,7 @@ type Entry = [
  * const log = new EventLog(ComExampleEvents, { store: redisEventStore(new Redis(url)) });
  */
 export function redisEventStore(client: RedisClient, options: RedisEventStoreOptions = {}): EventStore {
-  checkOptionNames('redisEventStore', options, ['prefix'], LOG_OPTIONS);
+  const logOptions = checkStoreOptions('redisEventStore', options, ['prefix']);
   const { prefix = 'xrpc' } = options;
   // The braces keep a log's keys on one node of a cluster.
   const streamKey = (log: string) => `${prefix}:events:{${log}}`;
@@ -39,7 +39,7 @@ export function redisEventStore(client: RedisClient, options: RedisEventStoreOpt
     return { oldest, head, time, timeBefore, skippedFrom };
   }
 
-  return {
+  return builtFrom(logOptions, {
     mergesAppends: true,
     async append(log, events, retain, { after = 0 } = {}) {
       const { oldest, head, time, timeBefore, skippedFrom } = await write(log, events, retain, after);
@@ -63,5 +63,5 @@ export function redisEventStore(client: RedisClient, options: RedisEventStoreOpt
       }));
     },
     watch: (log, listener) => listenToRedis(client, streamKey(log), listener),
-  };
+  });
 }

@@ -1,7 +1,8 @@
+import { builtFrom } from '../base/index.ts';
 import type { DurableObjectSqlStorage, SqliteHandle } from '../storage/index.ts';
 import { storeConnection } from '../storage/internal.ts';
 import { SqliteEventTables } from './sqlite-tables.ts';
-import { type EventStore, synchronousStores } from './store.ts';
+import { checkStoreOptions, type EventStore, synchronousStores } from './store.ts';
 
 // Read at load, so that a test's fake timers do not hold an append up.
 const atEndOfTurn: (callback: () => void) => unknown = globalThis.setImmediate ?? queueMicrotask;
@@ -12,7 +13,9 @@ const atEndOfTurn: (callback: () => void) => unknown = globalThis.setImmediate ?
  * @example
  * const log = new EventLog(ComExampleEvents, { store: sqliteEventStore(new Database('events.sqlite')) });
  */
-export function sqliteEventStore(db: SqliteHandle): EventStore {
+export function sqliteEventStore(db: SqliteHandle): EventStore;
+export function sqliteEventStore(db: SqliteHandle, stray: object = {}): EventStore {
+  const logOptions = checkStoreOptions('sqliteEventStore', stray, []);
   const sqlite = storeConnection(db);
   const tables = new SqliteEventTables(sqlite);
   const store: EventStore = {
@@ -27,7 +30,7 @@ export function sqliteEventStore(db: SqliteHandle): EventStore {
     read: async (log, after, page) => tables.read(log, after, page),
   };
   synchronousStores.add(store);
-  return store;
+  return builtFrom(logOptions, store);
 }
 
 /**

@@ -1,3 +1,5 @@
+import { belongs, checkOptionNames, pickOptions } from '../base/index.ts';
+
 export interface StoredEvent {
   readonly seq: number;
   /** The message in CBOR, without its `seq`. */
@@ -73,13 +75,19 @@ export interface EventStore {
   readonly joinsTransactions?: boolean;
 }
 
-const IN_EVENT_LOG = 'in the options of EventLog';
-
-/** The options of a log that users give to its store by mistake. */
-export const LOG_OPTIONS: Readonly<Record<string, string>> = {
-  retain: IN_EVENT_LOG,
-  eventBytes: IN_EVENT_LOG,
-};
+/**
+ * A store cannot know whether its log is given the same options, so it only warns of a log's options. Returns
+ * `retain` for `builtFrom`, so that `EventLog` can throw if that would be lost.
+ */
+export function checkStoreOptions<TOptions extends object>(
+  owner: string,
+  options: TOptions,
+  known: readonly (keyof TOptions & string)[],
+): Record<string, unknown> {
+  const warnOf = belongs('in the options of EventLog', 'retain', 'eventBytes', 'timeoutSeconds');
+  checkOptionNames(owner, options, known, {}, { warnOf });
+  return pickOptions(options, ['retain']);
+}
 
 /** The built-in stores that do their work synchronously. They get no timeout, since a timer could not interrupt them. */
 export const synchronousStores: WeakSet<EventStore> = new WeakSet();

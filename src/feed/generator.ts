@@ -2,9 +2,18 @@ import { isDid, isRecordKey } from '@atcute/lexicons/syntax';
 
 import { didDocument } from '../../middlewares/did-document.ts';
 import { optionalAuth, serviceAuth, ServiceJwtVerifier, type VerifiedJwt } from '../auth/index.ts';
-import { checkOptionNames, invalidOption, oncePer, readChoice } from '../base/index.ts';
+import { misplacedVerifierOptions } from '../auth/internal.ts';
+import {
+  belongs,
+  builtFrom,
+  checkOptionNames,
+  invalidOption,
+  oncePer,
+  pickOptions,
+  readChoice,
+} from '../base/index.ts';
 import { type AuthContext, type AuthHook, InvalidRequestError, json, XRPCRouter } from '../index.ts';
-import { pickRouterOptions, ROUTER_OPTIONS } from '../server/internal.ts';
+import { checkRouterOptionNames, pickRouterOptions, ROUTER_OPTIONS } from '../server/internal.ts';
 import { feedCall, pageResponse, pagingFault } from './feed-call.ts';
 import { describeFeedGenerator, getFeedSkeleton, sendInteractions, type SkeletonParams } from './schemas.ts';
 import type { FeedGeneratorOptions, FeedHandler, ViewerAuth } from './types.ts';
@@ -34,14 +43,27 @@ class FeedTable {
   readonly #prefix: string;
   readonly #byUri: Map<string, ServedFeed>;
 
-  constructor(publisher: string, feeds: Record<string, unknown> | undefined, defaultAuth: ViewerAuth) {
+  constructor(
+    publisher: string,
+    feeds: Record<string, unknown> | undefined,
+    defaultAuth: ViewerAuth,
+    generatorOptions: object,
+  ) {
     this.#prefix = `at://${publisher}/app.bsky.feed.generator/`;
     this.all = Object.entries(feeds ?? {}).map(([name, feed]) => {
       const uri = this.#prefix + name;
       if (!isRecordKey(name)) throw invalidOption("a feed's name", 'a record key, such as whats-hot', name);
-      const { auth = defaultAuth, handler } = (
-        typeof feed === 'function' ? { handler: feed } : (feed ?? {})
-      ) as Partial<ServedFeed>;
+      const entry = (typeof feed === 'function' ? { handler: feed } : (feed ?? {})) as Partial<ServedFeed>;
+      const misplaced = belongs(
+        'in the options of createFeedGenerator',
+        'rateLimit',
+        'verifierOptions',
+        ...ROUTER_OPTIONS,
+      );
+      checkOptionNames(`the feed ${name}`, entry, ['auth', 'handler'], misplaced, {
+        inEffect: [generatorOptions],
+      });
+      const { auth = defaultAuth, handler } = entry;
       if (typeof handler !== 'function') {
         throw invalidOption(`the feed ${name}`, 'a function or { auth, handler }', feed);
       }
@@ -80,19 +102,6 @@ function viewerAuth(
   return Object.assign(hook, { security: { ...required.security, optional } });
 }
 
-/** The verifier's options that would be lost at the top level. Those that `verifierOptions` also has are not lost. */
-function misplacedOptions({ verifierOptions }: FeedGeneratorOptions<ViewerAuth>): Record<string, string> {
-  const misplaced: Record<string, string> = {};
-  for (const name of ['resolver', 'replayStore', 'acceptKeyIds', 'acceptLabelers', 'clockLeeway'] as const) {
-    if (verifierOptions?.[name] === undefined) misplaced[name] = 'in verifierOptions';
-  }
-  if (!verifierOptions?.resolver) {
-    misplaced.didResolver = 'in verifierOptions, under the name resolver';
-    misplaced.plcUrl = 'in createDidResolver, whose result you pass as verifierOptions.resolver';
-  }
-  return misplaced;
-}
-
 /**
  * A router that serves Bluesky feeds, to which more methods can be added. It takes the router's options too, and
  * answers `/xrpc/_health` by default. Throws at once if an option is wrong.
@@ -108,15 +117,18 @@ export function createFeedGenerator<TAuth extends ViewerAuth = 'optional', TCont
   options: FeedGeneratorOptions<TAuth, TContext>,
 ): XRPCRouter<TContext>;
 export function createFeedGenerator(options: FeedGeneratorOptions<ViewerAuth>): XRPCRouter {
-  const names = [...OPTION_NAMES, ...ROUTER_OPTIONS];
-  checkOptionNames('createFeedGenerator', options, names, misplacedOptions(options));
+  checkRouterOptionNames('createFeedGenerator', options, OPTION_NAMES, {
+    ...misplacedVerifierOptions(options.verifierOptions),
+    handler: 'in an entry of feeds',
+  });
+  const taken = pickOptions(options, [...OPTION_NAMES, ...ROUTER_OPTIONS]);
   const { did, publisher, auth = 'optional', links, onInteractions, rateLimit } = options;
   if (!isDid(did)) throw invalidOption('did', 'a DID, such as did:web:feed.example.com', did);
   if (!isDid(publisher)) throw invalidOption('publisher', 'the DID of an account', publisher);
   if (onInteractions !== undefined && typeof onInteractions !== 'function') {
     throw invalidOption('onInteractions', 'a function', onInteractions);
   }
-  const feeds = new FeedTable(publisher, options.feeds, readChoice('auth', auth, VIEWER_AUTHS));
+  const feeds = new FeedTable(publisher, options.feeds, readChoice('auth', auth, VIEWER_AUTHS), taken);
   // A PDS puts the bare DID in a token's `aud`. A client that asks for a token itself may name the service too.
   const acceptAudiences = [did, `${did}#bsky_fg` as const];
   const required = serviceAuth(new ServiceJwtVerifier({ ...options.verifierOptions, acceptAudiences }));
@@ -161,5 +173,5 @@ export function createFeedGenerator(options: FeedGeneratorOptions<ViewerAuth>): 
       },
     });
   }
-  return router;
+  return builtFrom(taken, router);
 }

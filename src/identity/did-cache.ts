@@ -1,6 +1,6 @@
 import type { Did } from '@atcute/lexicons';
 
-import { checkOptionNames } from '../base/index.ts';
+import { belongs, checkOptionNames } from '../base/index.ts';
 import type { RedisCommands } from '../storage/internal.ts';
 
 /** Where instances share DID documents. Values are opaque text. Whoever can write to it can sign as anyone. */
@@ -19,11 +19,11 @@ export interface DidCacheOptions {
 /** Workers KV refuses a shorter time to live. */
 const MIN_KV_SECONDS = 60;
 
-const MISPLACED = {
-  cacheSeconds: 'in the options of createDidResolver',
-  staleSeconds: 'in the options of createDidResolver',
-  ttlSeconds: 'in the options of createDidResolver, as cacheSeconds',
-};
+function checkCacheOptions(owner: string, options: DidCacheOptions): void {
+  const where = 'in the options of createDidResolver';
+  const warnOf = belongs(where, 'cacheSeconds', 'staleSeconds', 'timeoutSeconds');
+  checkOptionNames(owner, options, ['prefix'], { ttlSeconds: `${where}, as cacheSeconds` }, { warnOf });
+}
 
 function keyOf(did: Did, { prefix = 'xrpc' }: DidCacheOptions): string {
   return `${prefix}:did:${did}`;
@@ -39,7 +39,7 @@ export function redisDidCache(
   client: Pick<RedisCommands, 'get' | 'set' | 'del'>,
   options: DidCacheOptions = {},
 ): DidCache {
-  checkOptionNames('redisDidCache', options, ['prefix'], MISPLACED);
+  checkCacheOptions('redisDidCache', options);
   return {
     get: (did) => client.get(keyOf(did, options)),
     set: (did, value, ttlSeconds) => client.set(keyOf(did, options), value, 'EX', ttlSeconds),
@@ -61,7 +61,7 @@ export function kvDidCache(
   },
   options: DidCacheOptions = {},
 ): DidCache {
-  checkOptionNames('kvDidCache', options, ['prefix'], MISPLACED);
+  checkCacheOptions('kvDidCache', options);
   return {
     get: (did) => namespace.get(keyOf(did, options)),
     set: (did, value, ttlSeconds) =>

@@ -6,7 +6,16 @@ import {
 } from '@atcute/identity-resolver';
 import type { Did } from '@atcute/lexicons';
 
-import { checkOptionNames, invalidOption, readNumbers, readTimeout } from '../base/index.ts';
+import {
+  belongs,
+  builtFrom,
+  checkOptionNames,
+  invalidOption,
+  pickOptions,
+  type Places,
+  readNumbers,
+  readTimeout,
+} from '../base/index.ts';
 import type { DidCache } from './did-cache.ts';
 import { readDocument } from './did-document.ts';
 import { DocumentCache, SharedCache } from './document-cache.ts';
@@ -87,14 +96,15 @@ function logCacheError(error: unknown): void {
   console.error('xrpc-router: the DID cache failed, and lookups go on without it', error);
 }
 
+/** Where an option of the DID resolver belongs, for a constructor that takes a `resolver`. */
+export const IN_DID_RESOLVER = 'in createDidResolver, whose result you pass as resolver';
+
 /**
  * For `checkOptionNames` in a constructor that takes a `resolver`: the options that its default resolver would never
  * see. With a resolver given there are none, since one object may hold the options of both.
  */
-export function misplacedResolverOptions(resolver: object | undefined): Record<string, string> {
-  if (resolver) return {};
-  const where = 'in createDidResolver, whose result you pass as resolver';
-  return Object.fromEntries(OPTION_NAMES.map((name) => [name, where]));
+export function misplacedResolverOptions(resolver: object | undefined): Places {
+  return resolver ? {} : belongs(IN_DID_RESOLVER, ...OPTION_NAMES);
 }
 
 /**
@@ -135,7 +145,7 @@ export function createDidResolver(options: DidResolverOptions = {}): CachingDidR
     return isLocal || isAtprotoWebDid(did) ? web : undefined;
   };
 
-  return {
+  return builtFrom(pickOptions(options, OPTION_NAMES), {
     fetch: guardedFetch,
     resolve: (did, resolveOptions) =>
       documentsFor(did)?.get(did, resolveOptions) ??
@@ -143,5 +153,5 @@ export function createDidResolver(options: DidResolverOptions = {}): CachingDidR
         new UnsupportedDidError('it must be a did:plc, or a did:web of a host name with no port or path'),
       ),
     invalidate: async (did) => documentsFor(did)?.invalidate(did),
-  };
+  });
 }

@@ -5,6 +5,7 @@ export {
   createDidResolver,
   type DidResolver,
   type DidResolverOptions,
+  IN_DID_RESOLVER,
   misplacedResolverOptions,
 } from './did-resolver.ts';
 export { createHandleResolver, type HandleResolver, type HandleResolverOptions } from './handle-resolver.ts';

@@ -1,6 +1,6 @@
 import type { InferOutput } from '@atcute/lexicons/validations';
 
-import { belongs, checkOptionNames, readNumbers } from '../base/index.ts';
+import { belongs, checkOptionNames, optionsOf, readNumbers } from '../base/index.ts';
 import { type Lexicon, unwrapSchema } from '../schema/index.ts';
 import type { PostgresClient } from '../storage/internal.ts';
 import {
@@ -68,10 +68,29 @@ export class Indexer<TTransaction = undefined> {
   readonly #source: Source | undefined;
 
   constructor(options: IndexerOptions<TTransaction> = {}) {
-    checkOptionNames('Indexer', options, [...CONSUMER_OPTIONS, 'source', 'concurrency'], {
-      ...belongs('on the source, such as jetstream({ … })', ...SOCKET_OPTIONS, 'dids', 'startAt', 'sequence'),
-      collections: 'in addCollection',
-    });
+    checkOptionNames(
+      'Indexer',
+      options,
+      [...CONSUMER_OPTIONS, 'source', 'concurrency'],
+      {
+        ...belongs(
+          'on the source, such as jetstream({ … })',
+          ...SOCKET_OPTIONS,
+          'dids',
+          'startAt',
+          'sequence',
+        ),
+        collections: 'in addCollection',
+        name: 'on the cursor, such as sqliteCursor(db, { name })',
+      },
+      {
+        inEffect: [optionsOf(options.source), optionsOf(options.cursor)],
+        warnOf: { signal: 'in run or catchUp' },
+      },
+    );
+    if (!options.cursor && optionsOf(options.source)?.cursor) {
+      throw new TypeError('a source has no option cursor: it belongs on the Indexer');
+    }
     this.#source = options.source;
     this.#monitor = new Monitor(options.onError);
     this.#monitor.needsRun = options.source !== undefined;

@@ -2,10 +2,10 @@ import { isDid } from '@atcute/lexicons/syntax';
 
 import { didDocument } from '../../middlewares/did-document.ts';
 import { serviceAuth, ServiceJwtVerifier } from '../auth/index.ts';
-import { invalidOption } from '../base/index.ts';
+import { builtFrom, invalidOption, pickOptions } from '../base/index.ts';
 import { type EventStore, postgresEventStore, sqliteEventStore } from '../events/index.ts';
 import { json, XRPCRouter } from '../index.ts';
-import { pickRouterOptions } from '../server/internal.ts';
+import { pickRouterOptions, ROUTER_OPTIONS } from '../server/internal.ts';
 import { isSqliteHandle, storeConnection } from '../storage/internal.ts';
 import { LabelFinder } from './finder.ts';
 import { LabelIndex } from './label-index/label-index.ts';
@@ -68,6 +68,7 @@ export async function createLabeler(options: LabelerOptions): Promise<Labeler> {
     .addSubscription(subscribeLabels, {
       handler: ({ params, signal }) => log.events.subscribe({ cursor: params.cursor, signal }),
     });
+  builtFrom(pickOptions(options, [...ROUTER_OPTIONS, 'rateLimit']), router);
   // After the user's middlewares, so that `cors` covers the document, and a document of their own wins.
   if (did.startsWith('did:web:')) {
     const services = [{ id: '#atproto_labeler', type: 'AtprotoLabeler' }] as const;

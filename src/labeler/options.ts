@@ -1,7 +1,8 @@
 import { isDid } from '@atcute/lexicons/syntax';
 
-import { checkOptionNames, invalidOption, readNumbers } from '../base/index.ts';
-import { ROUTER_OPTIONS } from '../server/internal.ts';
+import { misplacedVerifierOptions } from '../auth/internal.ts';
+import { invalidOption, readNumbers } from '../base/index.ts';
+import { checkRouterOptionNames } from '../server/internal.ts';
 import type { LabelerOptions } from './types.ts';
 
 const OWN_NAMES = [
@@ -20,11 +21,10 @@ const DEFAULT_STORE_SECONDS = 10;
 
 export function checkOptions(options: LabelerOptions): void {
   const { onReport, moderators, verifierOptions } = options;
-  checkOptionNames('createLabeler', options, [...OWN_NAMES, ...ROUTER_OPTIONS], {
+  checkRouterOptionNames('createLabeler', options, OWN_NAMES, {
+    ...misplacedVerifierOptions(verifierOptions),
     auth: "on a method that you add to labeler.router. The labeler's own queries are public",
     retain: 'to an EventLog. A labeler keeps every event',
-    // Beside `verifierOptions`, these keys may have been used to build it.
-    ...(!verifierOptions && { resolver: 'in verifierOptions', replayStore: 'in verifierOptions' }),
   });
   if (onReport !== undefined && typeof onReport !== 'function') {
     throw invalidOption('onReport', 'a function', onReport);
@@ -38,7 +38,5 @@ export function checkOptions(options: LabelerOptions): void {
 /** How long a call to the database or the event store may take, in seconds. */
 export function readStoreTimeout(options: LabelerOptions): number {
   const { timeoutSeconds } = readNumbers({ timeoutSeconds: DEFAULT_STORE_SECONDS }, options);
-  // A short limit for requests must not fail the start-up, an import, or an `add` outside a request.
-  const fallback = Math.max(timeoutSeconds || Infinity, DEFAULT_STORE_SECONDS);
-  return readNumbers({ storeSeconds: fallback }, options).storeSeconds || Infinity;
+  return readNumbers({ storeSeconds: timeoutSeconds }, options).storeSeconds || Infinity;
 }

@@ -30,7 +30,7 @@ export interface LabelerOptions<TContext = unknown> extends XRPCRouterOptions<TC
   /** Holds the log. Default: a store in `db`. */
   store?: EventStore | undefined;
   /**
-   * How long a request may take, as on the router. A call to `db` or `store` may take as long, and at least 10 s.
+   * How long a request may take, as on the router, and how long a call to `db` or `store` may take.
    * 0 is no limit for either. Default: no limit for a request, and 10 for a call to `db` or `store`.
    */
   timeoutSeconds?: number | undefined;

@@ -9,8 +9,9 @@ import type { Nsid } from '@atcute/lexicons';
 import type { AtprotoDid } from '@atcute/lexicons/syntax';
 import { verifyRecord } from '@atcute/repo';
 
-import { checkOptionNames, invalidOption } from '../base/index.ts';
+import { belongs, checkOptionNames, invalidOption } from '../base/index.ts';
 import {
+  IN_DID_RESOLVER,
   createDidResolver,
   DEFAULT_DOH_URL,
   type DidResolver,
@@ -79,16 +80,14 @@ function isLexiconOf(nsid: Nsid, record: unknown): record is LexiconDocument {
   return record.$type === SCHEMA_COLLECTION && record.lexicon === 1 && record.id === nsid && isMainKnown;
 }
 
-const IN_DID_RESOLVER = 'in createDidResolver(), whose result goes in resolver';
-
 function didResolverOf(options: LexiconResolverOptions): DidResolver {
   const { resolver, didResolver } = options;
   // With a resolver given, the same options may have been passed to `createDidResolver` too.
-  const misplaced: Record<string, string> =
-    (didResolver ?? resolver) ? {} : { plcUrl: IN_DID_RESOLVER, allowPrivateNetwork: IN_DID_RESOLVER };
+  const misplaced =
+    (didResolver ?? resolver) ? {} : belongs(IN_DID_RESOLVER, 'plcUrl', 'allowPrivateNetwork');
   checkOptionNames('createLexiconResolver', options, ['dohUrl', 'resolver', 'didResolver'], misplaced);
 
-  // `didResolver` comes first, since in options shared with `createRecordValidator`, `resolver` finds lexicons.
+  // Prefer `didResolver`. One object may also go to `createRecordValidator`, whose `resolver` is a lexicon resolver.
   if (didResolver) return didResolver;
   if (!resolver) return createDidResolver();
   if (typeof resolver.fetch === 'function') return resolver;

@@ -1,7 +1,7 @@
 import { isNsid, isRecordKey, type Nsid } from '@atcute/lexicons/syntax';
 
-import { checkOptionNames, readNumbers, readTimeout } from '../base/index.ts';
-import { explainLookup, LookupCache, LookupError } from '../identity/index.ts';
+import { belongs, checkOptionNames, readNumbers, readTimeout } from '../base/index.ts';
+import { IN_DID_RESOLVER, explainLookup, LookupCache, LookupError } from '../identity/index.ts';
 import { InvalidRequestError } from '../index.ts';
 import { dataModelFault, type LexiconDocument } from '../schema/index.ts';
 import { normalizeNsid } from '../server/internal.ts';
@@ -69,8 +69,7 @@ const OPTION_NAMES = [
 const MISPLACED = {
   dohUrl: 'in createLexiconResolver(), whose result goes in resolver',
   didResolver: 'in createLexiconResolver({ resolver }), whose result goes in resolver',
-  plcUrl: 'in createDidResolver(), whose result goes in createLexiconResolver({ resolver })',
-  allowPrivateNetwork: 'in createDidResolver(), whose result goes in createLexiconResolver({ resolver })',
+  ...belongs(`${IN_DID_RESOLVER} to createLexiconResolver`, 'plcUrl', 'allowPrivateNetwork'),
 };
 
 function logUnreadable(error: Error, { collection }: { collection: string }): void {

@@ -22,6 +22,6 @@ export {
   withRateLimitHeaders,
   XRPC_PREFIX,
 } from './pipeline/index.ts';
-export { pickRouterOptions, ROUTER_OPTIONS } from './router/index.ts';
+export { checkRouterOptionNames, pickRouterOptions, ROUTER_OPTIONS } from './router/index.ts';
 export { zlibDecoding } from './runtime/index.ts';
 export { namesWebSocket, sharedMessages } from './subscription/index.ts';

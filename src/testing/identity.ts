@@ -22,15 +22,19 @@ export interface TestIdentityOptions {
 
 export interface TestIdentity {
   readonly did: Did;
-  /** The private key whose public key is `#atproto` in `document`. */
-  readonly key: PrivateKeyExportable;
-  /** @deprecated Use `key`. */
+  /** @deprecated Use `key`, of {@link KeyedTestIdentity}. */
   readonly keypair: PrivateKeyExportable;
   readonly document: DidDocument;
   /** For the verifier under test. */
   readonly resolver: DidDocumentResolver;
   /** Signs a service token as this identity. */
   createToken(options: Omit<ServiceJwtOptions, 'key' | 'issuer'>): Promise<string>;
+}
+
+/** What `createTestIdentity` returns. */
+export interface KeyedTestIdentity extends TestIdentity {
+  /** The private key whose public key is `#atproto` in `document`. */
+  readonly key: PrivateKeyExportable;
 }
 
 /**
@@ -41,7 +45,7 @@ export interface TestIdentity {
  * const verifier = new ServiceJwtVerifier({ acceptAudiences: [audience], resolver: viewer.resolver });
  * await verifier.verify(await viewer.createToken({ audience, lxm }), { lxm });
  */
-export async function createTestIdentity(options: TestIdentityOptions = {}): Promise<TestIdentity> {
+export async function createTestIdentity(options: TestIdentityOptions = {}): Promise<KeyedTestIdentity> {
   checkOptionNames('createTestIdentity', options, ['did', 'curve', 'resolver']);
   const curve = readChoice('curve', options.curve, ['k256', 'p256']);
   const did = options.did ?? `did:plc:${toBase32(crypto.getRandomValues(new Uint8Array(15)))}`;

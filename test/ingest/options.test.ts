@@ -21,7 +21,6 @@ test.for([
   [() => firehose({ url, dids: [] }), 'it belongs on jetstream'],
   [() => tap({ url, collections: [] }), 'it belongs in indexer.addCollection'],
   [() => follow(events, { url, handler() {}, source: {} }), 'follow has no option source'],
-  [() => postgresCursor(pool, { timeoutSeconds: 1 }), 'it belongs on the Indexer'],
   [
     () => postgresCursor(pool, { transactions: 'false' }),
     'transactions must be true or false, but it is "false"',

@@ -73,8 +73,8 @@ test.each([
   ['serve', 'websocket', 'on the router'],
   ['createServer', 'timeoutSeconds', 'on the router'],
   ['createNodeWebSocket', 'auth', 'on a method'],
-  ['createBunWebSocket', 'onSocketError', 'on the router'],
-  ['createDenoWebSocket', 'limits', 'on the router'],
+  ['createBunWebSocket', 'middlewares', 'on the router'],
+  ['createDenoWebSocket', 'auth', 'on a method'],
   ['createCloudflareWebSocket', 'rateLimit', 'on a method'],
   ['didDocument', 'serviceEndpoint', 'in an entry of services'],
   ['explorer', 'auth', 'in a middleware'],
@@ -113,7 +113,7 @@ test.each(Object.keys(makers))("%s takes a key of the user's own", async (owner)
 
 test.each([
   ['createCloudflareWebSocket', { pingSeconds: 5, perMessageDeflate: true }],
-  ['createServer', { port: 3000, highWaterMark: 1024, keepAlive: true }],
+  ['createServer', { highWaterMark: 1024, keepAlive: true }],
   ['addSubscription', { timeoutSeconds: 5, limits: { jsonBytes: 1 } }],
 ])('%s takes %j from options that it shares with others', async (owner, options) => {
   const calls = warnings();

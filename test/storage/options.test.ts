@@ -25,10 +25,6 @@ const create = {
 test.for([
   ['EventLog', 'db'],
   ['EventLog', 'seconds'],
-  ['memoryEventStore', 'retain'],
-  ['postgresEventStore', 'retain'],
-  ['redisEventStore', 'eventBytes'],
-  ['redisDidCache', 'cacheSeconds'],
   ['kvDidCache', 'ttlSeconds'],
   ['createLabeler', 'auth'],
   ['createLabeler', 'resolver'],
@@ -80,7 +76,7 @@ test('timeoutSeconds: 0 is no limit', async () => {
 
 test.for([
   [{}, 10],
-  [{ timeoutSeconds: 2 }, 10],
+  [{ timeoutSeconds: 2 }, 2],
   [{ timeoutSeconds: 60 }, 60],
   [{ timeoutSeconds: 0 }, Infinity],
   [{ storeSeconds: 2 }, 2],

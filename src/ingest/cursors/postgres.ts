@@ -1,4 +1,4 @@
-import { checkOptionNames, deadlineIn, readChoice } from '../../base/index.ts';
+import { builtFrom, checkOptionNames, deadlineIn, readChoice } from '../../base/index.ts';
 import {
   isPostgresOutage,
   type PostgresClient,
@@ -59,27 +59,34 @@ export function postgresCursor(
   pool: PostgresPool,
   options: PostgresCursorOptions = {},
 ): DatabaseCursor<unknown> {
-  checkOptionNames('postgresCursor', options, ['name', 'transactions'], {
-    timeoutSeconds: 'on the Indexer, or on follow',
-  });
+  checkOptionNames(
+    'postgresCursor',
+    options,
+    ['name', 'transactions'],
+    {},
+    { warnOf: { timeoutSeconds: 'on the Indexer, or on follow' } },
+  );
   const { name } = options;
   const transactions = readChoice('transactions', options.transactions, [true, false]);
   const db = new PostgresDatabase(pool, FORMAT);
 
-  return {
-    passesTransaction: transactions,
-    label: labelOf(pool),
-    isOutage: isPostgresOutage,
-    async open(context) {
-      const client = await db.takeClient(deadlineIn(context.timeoutSeconds));
-      const session = new PostgresSession(client, { ...context, name: name ?? context.name }, transactions);
-      let isOurs = false;
-      try {
-        isOurs = await session.takeOver();
-        return isOurs ? session : undefined;
-      } finally {
-        if (!isOurs) session.close();
-      }
+  return builtFrom(
+    { name },
+    {
+      passesTransaction: transactions,
+      label: labelOf(pool),
+      isOutage: isPostgresOutage,
+      async open(context) {
+        const client = await db.takeClient(deadlineIn(context.timeoutSeconds));
+        const session = new PostgresSession(client, { ...context, name: name ?? context.name }, transactions);
+        let isOurs = false;
+        try {
+          isOurs = await session.takeOver();
+          return isOurs ? session : undefined;
+        } finally {
+          if (!isOurs) session.close();
+        }
+      },
     },
-  };
+  );
 }

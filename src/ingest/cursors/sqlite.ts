@@ -1,4 +1,4 @@
-import { causesOf, checkOptionNames, messageOf } from '../../base/index.ts';
+import { builtFrom, causesOf, checkOptionNames, messageOf } from '../../base/index.ts';
 import type { SqliteHandle } from '../../storage/index.ts';
 import { openSqliteFormat, type StoreConnection, storeConnection } from '../../storage/internal.ts';
 import {
@@ -112,18 +112,27 @@ class SqliteSession implements CursorSession<undefined> {
  * the same handle commit together with it, so each event is applied exactly once.
  */
 export function sqliteCursor(db: SqliteHandle, options: CursorOptions = {}): DatabaseCursor {
-  checkOptionNames('sqliteCursor', options, ['name']);
+  checkOptionNames(
+    'sqliteCursor',
+    options,
+    ['name'],
+    {},
+    { warnOf: { timeoutSeconds: 'on the Indexer, or on follow' } },
+  );
   const sqlite = storeConnection(db);
   openSqliteFormat(sqlite, FORMAT);
 
-  return {
-    passesTransaction: false,
-    label: 'SQLite',
-    isOutage,
-    async open(context) {
-      // Waiting for a lock blocks the event loop, and so all requests. After a failure, the lock is only tried.
-      if (context.isRetry) sqlite.transactionIfFree(() => {});
-      return new SqliteSession(sqlite, options.name ?? context.name);
+  return builtFrom(
+    { name: options.name },
+    {
+      passesTransaction: false,
+      label: 'SQLite',
+      isOutage,
+      async open(context) {
+        // Waiting for a lock blocks the event loop, and so all requests. After a failure, the lock is only tried.
+        if (context.isRetry) sqlite.transactionIfFree(() => {});
+        return new SqliteSession(sqlite, options.name ?? context.name);
+      },
     },
-  };
+  );
 }

@@ -1,6 +1,6 @@
 import { isDid } from '@atcute/lexicons/syntax';
 
-import { checkOptionNames } from '../../base/index.ts';
+import { builtFrom } from '../../base/index.ts';
 import { XRPC_PREFIX } from '../../server/internal.ts';
 import type { ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
@@ -15,13 +15,7 @@ import {
   timeOf,
   withoutRecord,
 } from '../stream/frames.ts';
-import {
-  NOT_OF_A_SOURCE,
-  SOCKET_OPTIONS,
-  type SocketOptions,
-  socketSettingsOf,
-  socketUrls,
-} from '../stream/options.ts';
+import { checkSourceOptions, type SocketOptions, socketSettingsOf, socketUrls } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import { type Peek, Reconnect, type Stream, type StreamRequest } from '../stream/stream.ts';
 import { HEARTBEATS, isVersion1, MAX_DIDS, requestFor } from './filter.ts';
@@ -218,8 +212,7 @@ class JetstreamStream implements Stream<RepoEvent> {
  * new Indexer({ source: jetstream({ url: ['wss://one.example.com', 'wss://two.example.com'] }) });
  */
 export function jetstream(options: JetstreamOptions): Source {
-  checkOptionNames('jetstream', options, [...SOCKET_OPTIONS, 'dids', 'startAt'], {
-    ...NOT_OF_A_SOURCE,
+  const taken = checkSourceOptions('jetstream', options, ['dids', 'startAt'], {
     wantedDids: 'in dids',
   });
   const { dids, startAt } = options;
@@ -239,9 +232,9 @@ export function jetstream(options: JetstreamOptions): Source {
     throw new TypeError('each Jetstream numbers its events itself, so with several, startAt must be a time');
   }
 
-  return {
+  return builtFrom(taken, {
     open(wanted, context) {
       return new SocketReader(new JetstreamStream(urls, options, wanted, context), settings, context);
     },
-  };
+  });
 }

@@ -2,11 +2,11 @@ import { fromUint8Array } from '@atcute/car';
 import { type Bytes, decode, fromBytes } from '@atcute/cbor';
 import { type CidLink, toCidLink } from '@atcute/cid';
 
-import { checkOptionNames } from '../../base/index.ts';
+import { builtFrom } from '../../base/index.ts';
 import type { Source, Wanted } from '../reader.ts';
 import { accountEvents, isKnownOperation, recordEvent, type RepoEvent } from '../repo-events.ts';
 import { type Message, timeOf, TOO_LARGE } from '../stream/frames.ts';
-import { NOT_OF_A_SOURCE, SOCKET_OPTIONS, socketSettingsOf } from '../stream/options.ts';
+import { checkSourceOptions, socketSettingsOf } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import {
   serversOf,
@@ -82,13 +82,12 @@ function eventsOf(message: Message, { collections }: Wanted, isTooLarge: boolean
  * new Indexer({ source: firehose({ url: 'wss://pds.example.com', startAt: 0 }) });
  */
 export function firehose(options: FirehoseOptions): Source {
-  checkOptionNames('firehose', options, [...SOCKET_OPTIONS, 'sequence', 'startAt'], {
-    ...NOT_OF_A_SOURCE,
+  const taken = checkSourceOptions('firehose', options, ['sequence', 'startAt'], {
     dids: 'on jetstream, since a firehose has no filters',
   });
   const servers = serversOf(SUBSCRIBE_REPOS, options);
   const settings = socketSettingsOf(options);
-  return {
+  return builtFrom(taken, {
     open(wanted, context) {
       const stream = new SubscriptionStream(
         {
@@ -105,5 +104,5 @@ export function firehose(options: FirehoseOptions): Source {
       );
       return new SocketReader(stream, settings, context);
     },
-  };
+  });
 }

@@ -1,16 +1,10 @@
 import { toBase64Pad } from '@atcute/multibase';
 
-import { checkOptionNames } from '../../base/index.ts';
+import { builtFrom } from '../../base/index.ts';
 import type { Source } from '../reader.ts';
 import { accountEvents, isKnownOperation, recordEvent, type RepoEvent } from '../repo-events.ts';
 import { type Message, parseJsonFrame, withoutRecord } from '../stream/frames.ts';
-import {
-  NOT_OF_A_SOURCE,
-  SOCKET_OPTIONS,
-  type SocketOptions,
-  socketSettingsOf,
-  socketUrls,
-} from '../stream/options.ts';
+import { checkSourceOptions, type SocketOptions, socketSettingsOf, socketUrls } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import type { Stream } from '../stream/stream.ts';
 
@@ -39,9 +33,9 @@ export function tapEvents({ type, record, identity }: Message): RepoEvent[] {
  * new Indexer({ source: tap({ url: 'ws://localhost:2480', password }) });
  */
 export function tap(options: TapOptions): Source {
-  checkOptionNames('tap', options, [...SOCKET_OPTIONS, 'password'], {
-    ...NOT_OF_A_SOURCE,
+  const taken = checkSourceOptions('tap', options, ['password'], {
     dids: "in Tap's own settings",
+    startAt: 'on jetstream or firehose, since Tap keeps its own position',
   });
   const { url, password } = options;
   const settings = socketSettingsOf({
@@ -72,5 +66,5 @@ export function tap(options: TapOptions): Source {
       return { events: tapEvents(message), ack: JSON.stringify({ type: 'ack', id: message.id }) };
     },
   };
-  return { open: (_wanted, context) => new SocketReader(stream, settings, context) };
+  return builtFrom(taken, { open: (_wanted, context) => new SocketReader(stream, settings, context) });
 }

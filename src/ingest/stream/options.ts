@@ -1,4 +1,11 @@
-import { belongs, invalidOption, readNumbers } from '../../base/index.ts';
+import {
+  belongs,
+  checkOptionNames,
+  invalidOption,
+  pickOptions,
+  type Places,
+  readNumbers,
+} from '../../base/index.ts';
 import type { HeadersInput } from '../../index.ts';
 
 export interface SocketOptions {
@@ -21,11 +28,40 @@ export const MAX_FRAME_BYTES: number = 128 * 1024 * 1024;
 
 export const SOCKET_OPTIONS = ['url', 'headers', 'stallSeconds', 'bufferBytes', 'messageBytes'] as const;
 
-/** What a source would ignore. */
-export const NOT_OF_A_SOURCE: Readonly<Record<string, string>> = {
-  ...belongs('on the Indexer', 'cursor', 'concurrency', 'retries', 'whenFailed', 'whenCursorLost', 'onError'),
-  ...belongs('in indexer.addCollection', 'collections', 'wantedCollections'),
-};
+/**
+ * A source cannot know whether its indexer is given the same options, so it only warns of an indexer's options.
+ * Returns its own options and `cursor` for `builtFrom`, so that `Indexer` can throw if an option would be lost.
+ */
+export function checkSourceOptions(
+  owner: string,
+  options: object,
+  ownNames: readonly string[],
+  misplaced: Places,
+): Record<string, unknown> {
+  const given = options as Record<string, unknown>;
+  const known = [...SOCKET_OPTIONS, ...ownNames];
+  const refused = {
+    // An indexer's cursor is a store, so any other value cannot be meant for both.
+    ...(typeof given.cursor !== 'object' && { cursor: 'on the Indexer' }),
+    ...belongs('in indexer.addCollection', 'collections', 'wantedCollections'),
+    ...misplaced,
+  };
+  const warnOf = {
+    ...belongs(
+      'on the Indexer',
+      'cursor',
+      'concurrency',
+      'retries',
+      'timeoutSeconds',
+      'whenFailed',
+      'whenCursorLost',
+      'onError',
+    ),
+    ...(ownNames.includes('dids') && { did: 'in dids' }),
+  };
+  checkOptionNames(owner, given, known, refused, { warnOf });
+  return pickOptions(options, [...known, 'cursor']);
+}
 
 export type SocketSettings = Pick<SocketOptions, 'headers'> &
   Readonly<Record<'stallSeconds' | 'bufferBytes' | 'messageBytes', number>>;

@@ -15,7 +15,12 @@ export type {
 export { type BodyLimits, DEFAULT_LIMITS, type RouterLimits } from './input.ts';
 export type { RateLimitUsage } from './limiter/limiter.ts';
 export { type FetchMiddleware, getConnection, type LightCall, lightMiddleware } from './middleware.ts';
-export { MISPLACED_OPTIONS } from './misplaced-options.ts';
+export {
+  INHERITED_OPTIONS,
+  LIMIT_OPTIONS,
+  MISPLACED_OPTIONS,
+  ROUTER_ONLY_OPTIONS,
+} from './misplaced-options.ts';
 export { runHooks } from './pipeline.ts';
 export {
   checkRateLimits,

@@ -1,29 +1,28 @@
-const ON_ROUTE = 'on a method or a group';
-const ON_ROUTER = "on the router, or in createXrpcHandler's routerOptions";
-const ON_EITHER = 'on the router, a group or a method';
-const IN_LIMITS = 'in limits';
+import { belongs, type Places } from '../../base/index.ts';
+
+export const LIMIT_OPTIONS = ['jsonBytes', 'blobBytes', 'jsonDepth'] as const;
+/** The router's options that a group or a method can override. */
+export const INHERITED_OPTIONS = ['limits', 'strict', 'timeoutSeconds'] as const;
+export const ROUTER_ONLY_OPTIONS = [
+  'context',
+  'handleException',
+  'handleHealthCheck',
+  'handleNotFound',
+  'middlewares',
+  'onError',
+  'onSocketError',
+  'validateOutput',
+  'websocket',
+] as const;
 
 /**
  * Where each option of the router and its methods belongs, for `checkOptionNames`. Anywhere else it would be ignored,
  * and an `auth` that is ignored lets everyone in.
  */
-export const MISPLACED_OPTIONS: Readonly<Record<string, string>> = {
+export const MISPLACED_OPTIONS: Places = {
   handler: 'on a method',
-  auth: ON_ROUTE,
-  rateLimit: ON_ROUTE,
-  limits: ON_EITHER,
-  strict: ON_EITHER,
-  timeoutSeconds: ON_EITHER,
-  context: ON_ROUTER,
-  handleException: ON_ROUTER,
-  handleHealthCheck: ON_ROUTER,
-  handleNotFound: ON_ROUTER,
-  middlewares: ON_ROUTER,
-  onError: ON_ROUTER,
-  onSocketError: ON_ROUTER,
-  validateOutput: ON_ROUTER,
-  websocket: ON_ROUTER,
-  jsonBytes: IN_LIMITS,
-  blobBytes: IN_LIMITS,
-  jsonDepth: IN_LIMITS,
+  ...belongs('on a method or a group', 'auth', 'rateLimit'),
+  ...belongs('on the router, a group or a method', ...INHERITED_OPTIONS),
+  ...belongs("on the router, or in createXrpcHandler's routerOptions", ...ROUTER_ONLY_OPTIONS),
+  ...belongs('in limits', ...LIMIT_OPTIONS),
 };

@@ -1,6 +1,6 @@
 import { charge, refundCall } from '#limiter';
 
-import { checkOptionNames, invalidOption, oncePer } from '../../base/index.ts';
+import { belongs, checkOptionNames, invalidOption, oncePer } from '../../base/index.ts';
 import {
   editHeaders,
   InternalServerError,
@@ -32,7 +32,6 @@ export interface RateLimit<TContext> {
 
 export type RateLimits<TContext> = RateLimit<TContext> | readonly RateLimit<TContext>[];
 
-const ON_LIMITER = 'on the limiter';
 const REPORT_EVERY_MS = 10_000;
 const reportThrottles = new WeakMap<object, () => boolean>();
 
@@ -61,12 +60,8 @@ export function checkRateLimits<TContext>(option: RateLimits<TContext> = []): Ra
       'a rate limit',
       limit,
       ['limiter', 'key', 'cost', 'bypass', 'whenDown', 'ipv6PrefixBits'],
-      {
-        points: ON_LIMITER,
-        duration: ON_LIMITER,
-        blockDuration: ON_LIMITER,
-        keyPrefix: ON_LIMITER,
-      },
+      belongs('on the limiter', 'points', 'duration', 'blockDuration', 'keyPrefix'),
+      { inEffect: [unwrap(limit.limiter)] },
     );
     if (typeof limit.cost !== 'function') checkCost(limit.cost ?? 1);
     if ('client' in limit.limiter && limit.whenDown !== 'allow' && limit.whenDown !== 'refuse') {

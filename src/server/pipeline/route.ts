@@ -14,7 +14,7 @@ import type { Call } from './call.ts';
 import type { AuthHook, ContextFunction } from './hooks.ts';
 import { type BodyLimits, compileInput, type InputStage, type Limits } from './input.ts';
 import { assertCalled } from './middleware.ts';
-import { MISPLACED_OPTIONS } from './misplaced-options.ts';
+import { LIMIT_OPTIONS, MISPLACED_OPTIONS } from './misplaced-options.ts';
 import { compileOutput, type OutputFinisher } from './output.ts';
 import { compileParams, type ParamsReader } from './params.ts';
 import { checkRateLimits, type RateLimit, type RateLimits } from './rate-limit.ts';
@@ -38,6 +38,8 @@ export interface RouteSettings {
   /** 0 for none. */
   readonly timeoutSeconds: number;
   readonly validateOutput: boolean;
+  /** The router's `limits.subscriptions`, which a method's `limits` may repeat but not change. */
+  readonly subscriptions: number | undefined;
 }
 
 /** Rate limits add up. Any other option replaces the inherited one. `owner` is for error messages. */
@@ -48,11 +50,7 @@ export function inherit(outer: RouteSettings, options: SharedOptions, owner: str
     throw new TypeError(`the auth option of ${owner} must be a function that returns credentials`);
   }
   assertCalled(auth);
-  checkOptionNames(`limits of ${owner}`, options.limits ?? {}, ['jsonBytes', 'blobBytes', 'jsonDepth'], {
-    ...MISPLACED_OPTIONS,
-    subscriptions: "in the router's limits",
-  });
-  return {
+  const settings = {
     ...outer,
     ...readNumbers({ timeoutSeconds: outer.timeoutSeconds }, options),
     auth: auth as RouteSettings['auth'],
@@ -61,6 +59,14 @@ export function inherit(outer: RouteSettings, options: SharedOptions, owner: str
     // Checked, since the text 'false', as from an environment variable, would turn it on.
     strict: readChoice('strict', options.strict ?? outer.strict, [true, false]),
   };
+  checkOptionNames(
+    `limits of ${owner}`,
+    options.limits ?? {},
+    LIMIT_OPTIONS,
+    { ...MISPLACED_OPTIONS, subscriptions: "in the router's limits" },
+    { inEffect: [settings] },
+  );
+  return settings;
 }
 
 export interface RouteOptions extends SharedOptions {

@@ -4,14 +4,11 @@ import type {
   XRPCSubscriptionMetadata,
 } from '@atcute/lexicons/validations';
 
-import { checkOptionNames } from '../../base/index.ts';
 import type { Lexicon } from '../../schema/index.ts';
 import {
   compileHttpRoute,
   inherit,
-  MISPLACED_OPTIONS,
   type Route,
-  type RouteOptions,
   type RouteSettings,
   type RouteTable,
 } from '../pipeline/index.ts';
@@ -24,7 +21,7 @@ import type {
   ProcedureConfig,
   QueryConfig,
 } from './handler-types.ts';
-import { GROUP_OPTIONS, METHOD_OPTIONS } from './options.ts';
+import { checkRouteOptionNames, GROUP_OPTIONS, METHOD_OPTIONS } from './options.ts';
 
 /**
  * The options of `group` and the `add…` methods. As a mapped type, it makes TypeScript compare configs by their members.
@@ -59,7 +56,7 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
   group<TCredentials = TInherited>(
     options: Options<GroupOptions<TCredentials, TContext>, TCredentials, TInherited, unknown, TContext> = {},
   ): RouteGroup<TContext, TCredentials> {
-    checkOptionNames('group', options, GROUP_OPTIONS, MISPLACED_OPTIONS);
+    checkRouteOptionNames('group', options, GROUP_OPTIONS);
     return new RouteGroup(this.#routes, this.#subscriptions, inherit(this.#settings, options, 'a group'));
   }
 
@@ -74,7 +71,7 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
       TContext
     >,
   ): this {
-    checkOptionNames<RouteOptions>('addQuery', config, METHOD_OPTIONS, MISPLACED_OPTIONS);
+    checkRouteOptionNames('addQuery', config, METHOD_OPTIONS);
     this.#routes.add(compileHttpRoute('xrpc_query', query, config, this.#settings));
     return this;
   }
@@ -98,7 +95,7 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
       TContext
     >,
   ): this {
-    checkOptionNames<RouteOptions>('addProcedure', config, METHOD_OPTIONS, MISPLACED_OPTIONS);
+    checkRouteOptionNames('addProcedure', config, METHOD_OPTIONS);
     this.#routes.add(compileHttpRoute('xrpc_procedure', procedure, config, this.#settings));
     return this;
   }
@@ -123,7 +120,7 @@ export class RouteGroup<TContext = unknown, TInherited = undefined> {
       TContext
     >,
   ): this {
-    checkOptionNames<RouteOptions>('addSubscription', config, METHOD_OPTIONS, misplacedWithSockets());
+    checkRouteOptionNames('addSubscription', config, METHOD_OPTIONS, misplacedWithSockets());
     this.#routes.add(this.#subscriptions.compile(subscription, config, this.#settings));
     return this;
   }

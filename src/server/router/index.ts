@@ -16,7 +16,13 @@ export type {
   SubscriptionContext,
   SubscriptionHandler,
 } from './handler-types.ts';
-export { pickRouterOptions, ROUTER_OPTIONS, type RouterFetch, type XRPCRouterOptions } from './options.ts';
+export {
+  checkRouterOptionNames,
+  pickRouterOptions,
+  ROUTER_OPTIONS,
+  type RouterFetch,
+  type XRPCRouterOptions,
+} from './options.ts';
 export { XRPCRouter } from './router.ts';
 export {
   createXrpcHandler,

@@ -1,14 +1,25 @@
-import { checkOptionNames, invalidOption, readChoice, readNumbers } from '../../base/index.ts';
+import {
+  checkOptionNames,
+  invalidOption,
+  optionsOf,
+  pickOptions,
+  type Places,
+  readChoice,
+  readNumbers,
+} from '../../base/index.ts';
 import {
   type ContextFunction,
   DEFAULT_LIMITS,
   type DispatcherOptions,
   type FetchHandler,
+  INHERITED_OPTIONS,
+  LIMIT_OPTIONS,
   MISPLACED_OPTIONS,
+  ROUTER_ONLY_OPTIONS,
   type RouterLimits,
   type RouteSettings,
 } from '../pipeline/index.ts';
-import type { SubscriptionOptions } from '../subscription/index.ts';
+import { misplacedWithSockets, type SubscriptionOptions } from '../subscription/index.ts';
 
 export interface XRPCRouterOptions<TContext = unknown> extends DispatcherOptions, SubscriptionOptions {
   /** Runs once for each call that reaches a method. Auth hooks, rate limits and handlers get its value as `context`. */
@@ -34,26 +45,53 @@ declare const contextType: unique symbol;
 export type RouterFetch<TContext> = FetchHandler & { readonly [contextType]?: TContext };
 
 /** A feed generator and a labeler pass on only these, so it must name every key of `XRPCRouterOptions`. */
-export const ROUTER_OPTIONS = [
-  'limits',
-  'strict',
-  'timeoutSeconds',
-  'context',
-  'handleException',
-  'handleHealthCheck',
-  'handleNotFound',
-  'middlewares',
-  'onError',
-  'onSocketError',
-  'validateOutput',
-  'websocket',
-] as const;
-export const GROUP_OPTIONS = ['auth', 'rateLimit', 'limits', 'strict', 'timeoutSeconds'] as const;
-export const METHOD_OPTIONS = ['handler', 'auth', 'rateLimit', 'limits', 'strict', 'timeoutSeconds'] as const;
+export const ROUTER_OPTIONS: readonly (typeof INHERITED_OPTIONS | typeof ROUTER_ONLY_OPTIONS)[number][] = [
+  ...INHERITED_OPTIONS,
+  ...ROUTER_ONLY_OPTIONS,
+];
+export const GROUP_OPTIONS: readonly string[] = ['auth', 'rateLimit', ...INHERITED_OPTIONS];
+export const METHOD_OPTIONS: readonly string[] = ['handler', ...GROUP_OPTIONS];
+
+/** For the router, and for a service whose options are the router's and `ownNames`. */
+export function checkRouterOptionNames(
+  owner: string,
+  options: XRPCRouterOptions,
+  ownNames: readonly string[] = [],
+  misplaced?: Places,
+): void {
+  checkOptionNames(
+    owner,
+    options as Record<string, unknown>,
+    [...ownNames, ...ROUTER_OPTIONS],
+    {
+      ...misplacedWithSockets(),
+      ...(!options.middlewares && { cors: 'in middlewares, as cors()' }),
+      ...misplaced,
+    },
+    { inEffect: [pickOptions(options.limits, LIMIT_OPTIONS), optionsOf(options.websocket)] },
+  );
+}
+
+/** For a group or a method. `routerOptions` are those that `createXrpcHandler` has given to its router. */
+export function checkRouteOptionNames(
+  owner: string,
+  options: { readonly limits?: object | undefined; readonly rateLimit?: unknown },
+  known: readonly string[],
+  misplaced: Places = MISPLACED_OPTIONS,
+  routerOptions?: object,
+): void {
+  checkOptionNames(
+    owner,
+    options as Record<string, unknown>,
+    known,
+    { ...misplaced, ...(!options.rateLimit && { limiter: 'in rateLimit' }) },
+    { inEffect: [pickOptions(options.limits, LIMIT_OPTIONS), routerOptions] },
+  );
+}
 
 /** For a service whose options include its router's. The router would refuse some of the others, such as `auth`. */
 export function pickRouterOptions(options: XRPCRouterOptions): XRPCRouterOptions {
-  const picked = Object.fromEntries(ROUTER_OPTIONS.map((name) => [name, options[name]]));
+  const picked = pickOptions(options, ROUTER_OPTIONS);
   // This does not compile if an option is missing from the list.
   return picked as Required<
     Pick<XRPCRouterOptions, (typeof ROUTER_OPTIONS)[number]>
@@ -66,12 +104,9 @@ export function routerSettings(options: XRPCRouterOptions): RouteSettings {
   if (context !== undefined && typeof context !== 'function') {
     throw invalidOption('the context option', 'a function', context);
   }
-  checkOptionNames(
-    'limits',
-    limits ?? {},
-    ['jsonBytes', 'blobBytes', 'jsonDepth', 'subscriptions'],
-    MISPLACED_OPTIONS,
-  );
+  checkOptionNames('limits', limits ?? {}, [...LIMIT_OPTIONS, 'subscriptions'], MISPLACED_OPTIONS, {
+    inEffect: [pickOptions(options, ROUTER_OPTIONS)],
+  });
   return {
     ...readNumbers({ timeoutSeconds: 0 }, options),
     context,
@@ -80,5 +115,6 @@ export function routerSettings(options: XRPCRouterOptions): RouteSettings {
     limits: readNumbers(DEFAULT_LIMITS, limits),
     strict: readChoice('strict', options.strict ?? false, [true, false]),
     validateOutput,
+    subscriptions: limits?.subscriptions,
   };
 }

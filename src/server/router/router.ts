@@ -1,12 +1,18 @@
 import { defaultWebSocket } from '#websocket';
 
-import { checkOptionNames } from '../../base/index.ts';
+import { builtFrom, pickOptions } from '../../base/index.ts';
 import type { MethodSchema } from '../../schema/index.ts';
 import type { BunAdapter, BunWebSocketHandlers } from '../adapters/index.ts';
 import { Dispatcher, type FetchMiddleware } from '../pipeline/index.ts';
-import { misplacedWithSockets, Subscriptions } from '../subscription/index.ts';
+import { Subscriptions } from '../subscription/index.ts';
 import { RouteGroup } from './group.ts';
-import { ROUTER_OPTIONS, type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
+import {
+  checkRouterOptionNames,
+  ROUTER_OPTIONS,
+  type RouterFetch,
+  routerSettings,
+  type XRPCRouterOptions,
+} from './options.ts';
 
 /**
  * Serves XRPC methods, and validates each call against its lexicon. Export it as the default on Bun, Deno and Workers,
@@ -32,11 +38,12 @@ export class XRPCRouter<TContext = unknown> extends RouteGroup<TContext> {
   readonly websocket: BunWebSocketHandlers;
 
   constructor(options: XRPCRouterOptions<TContext> = {}) {
-    checkOptionNames('XRPCRouter', options, ROUTER_OPTIONS, misplacedWithSockets());
+    checkRouterOptionNames('XRPCRouter', options);
     const adapter = options.websocket ?? defaultWebSocket;
     const dispatcher = new Dispatcher(options);
     super(dispatcher.routes, new Subscriptions(adapter, options), routerSettings(options));
     dispatcher.attachTo(this);
+    builtFrom(pickOptions(options, ROUTER_OPTIONS), this);
     this.#dispatcher = dispatcher;
     this.fetch = dispatcher.fetch;
     this.websocket = (adapter as Partial<BunAdapter> | undefined)?.bunHandlers ?? { message() {} };

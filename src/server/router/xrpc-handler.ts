@@ -1,6 +1,6 @@
 import type { XRPCProcedureMetadata, XRPCQueryMetadata } from '@atcute/lexicons/validations';
 
-import { checkOptionNames, type Promisable } from '../../base/index.ts';
+import { builtFrom, checkOptionNames, pickOptions, type Promisable } from '../../base/index.ts';
 import { type HttpSchema, type Lexicon, unwrapSchema } from '../../schema/index.ts';
 import { compileHttpRoute, type ContextFunction, Dispatcher, MISPLACED_OPTIONS } from '../pipeline/index.ts';
 import type {
@@ -14,6 +14,7 @@ import type {
   RouteConfig,
 } from './handler-types.ts';
 import {
+  checkRouteOptionNames,
   METHOD_OPTIONS,
   ROUTER_OPTIONS,
   type RouterFetch,
@@ -79,10 +80,14 @@ export function createXrpcHandler<TSchema extends HttpSchema, TCredentials = und
 ): XrpcHandler<TContext> {
   const { lxm, routerOptions = {}, context = routerOptions.context } = options;
   const known = [...METHOD_OPTIONS, 'lxm', 'context', 'routerOptions'] as const;
-  checkOptionNames('createXrpcHandler', options, known, MISPLACED_OPTIONS);
-  checkOptionNames('routerOptions', routerOptions, ROUTER_OPTIONS, MISPLACED_OPTIONS);
+  const ofRouter = pickOptions(routerOptions, ROUTER_OPTIONS);
+  checkRouteOptionNames('createXrpcHandler', options, known, MISPLACED_OPTIONS, ofRouter);
+  const ofMethod = pickOptions(options, METHOD_OPTIONS);
+  checkOptionNames('routerOptions', routerOptions, ROUTER_OPTIONS, MISPLACED_OPTIONS, {
+    inEffect: [ofMethod],
+  });
   const { routes, fetch } = new Dispatcher(routerOptions);
   const kind = unwrapSchema(lxm)?.type === 'xrpc_procedure' ? 'xrpc_procedure' : 'xrpc_query';
   routes.add(compileHttpRoute(kind, lxm, options, routerSettings({ ...routerOptions, context })));
-  return Object.assign(fetch, { fetch });
+  return builtFrom({ ...ofRouter, ...options }, Object.assign(fetch, { fetch }));
 }

@@ -1,4 +1,11 @@
-import { checkOptionNames, invalidOption, readNumbers } from '../../base/index.ts';
+import {
+  belongs,
+  checkOptionNames,
+  invalidOption,
+  pickOptions,
+  type Places,
+  readNumbers,
+} from '../../base/index.ts';
 import { MISPLACED_OPTIONS, type WebSocketConnection } from '../pipeline/index.ts';
 
 export interface WebSocketOptions {
@@ -27,16 +34,25 @@ const SOCKET_OPTIONS = [
   'perMessageDeflate',
 ] as const;
 
-/** For a WebSocket factory. Each runtime's takes every name, so that one object can tune them all. */
-export function checkSocketOptionNames(owner: string, options: WebSocketOptions = {}): void {
-  checkOptionNames(owner, options, SOCKET_OPTIONS, MISPLACED_OPTIONS);
+/**
+ * For a WebSocket factory. Each runtime's takes every name, so that one object can tune them all. Returns the options
+ * that tune sockets, for `builtFrom`.
+ */
+export function checkSocketOptionNames(
+  owner: string,
+  options: WebSocketOptions = {},
+): Record<string, unknown> {
+  const guards = pickOptions(MISPLACED_OPTIONS, ['auth', 'rateLimit', 'middlewares']) as Places;
+  checkOptionNames(owner, options, SOCKET_OPTIONS, guards, { warnOf: MISPLACED_OPTIONS });
+  return pickOptions(options, SOCKET_OPTIONS);
 }
 
 /** For the router and `addSubscription`, where users also try to tune sockets. */
-export function misplacedWithSockets(): Record<string, string> {
-  const places = { ...MISPLACED_OPTIONS };
-  for (const name of SOCKET_OPTIONS) places[name] = "in the adapter that the router's websocket option takes";
-  return places;
+export function misplacedWithSockets(): Places {
+  return {
+    ...MISPLACED_OPTIONS,
+    ...belongs("in the adapter that the router's websocket option takes", ...SOCKET_OPTIONS),
+  };
 }
 
 export type SocketTuning = { readonly [Key in keyof WebSocketOptions]-?: NonNullable<WebSocketOptions[Key]> };

@@ -1,3 +1,4 @@
+import { builtFrom } from '../../../base/index.ts';
 import type { FetchHandler, WebSocketAdapter } from '../../pipeline/index.ts';
 import { checkSocketOptionNames, type WebSocketOptions } from '../../subscription/index.ts';
 import { type BunWebSocketHandlers, createBunAdapter } from './websocket.ts';
@@ -19,7 +20,7 @@ export interface BunWebSocket {
  * export default wrap(new XRPCRouter({ websocket: adapter }));
  */
 export function createBunWebSocket(options?: WebSocketOptions): BunWebSocket {
-  checkSocketOptionNames('createBunWebSocket', options);
-  const adapter = createBunAdapter(options);
+  const taken = checkSocketOptionNames('createBunWebSocket', options);
+  const adapter = builtFrom(taken, createBunAdapter(options));
   return { adapter, wrap: ({ fetch }) => ({ fetch, websocket: adapter.bunHandlers }) };
 }

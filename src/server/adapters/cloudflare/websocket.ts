@@ -1,4 +1,4 @@
-import { readNumbers } from '../../../base/index.ts';
+import { builtFrom, readNumbers } from '../../../base/index.ts';
 import type { WebSocketAdapter, WebSocketConnection } from '../../pipeline/index.ts';
 import {
   checkSocketOptionNames,
@@ -18,10 +18,10 @@ declare const WebSocketPair: (new () => { 0: WebSocket; 1: WebSocket & { accept(
 export function createCloudflareWebSocket(
   options?: Pick<WebSocketOptions, 'clientFrameBytes'>,
 ): WebSocketAdapter {
-  checkSocketOptionNames('createCloudflareWebSocket', options);
+  const taken = checkSocketOptionNames('createCloudflareWebSocket', options);
   const { clientFrameBytes } = readNumbers({ clientFrameBytes: CLIENT_FRAME_BYTES }, options);
 
-  return {
+  return builtFrom(taken, {
     upgrade(_request, handler, details) {
       if (typeof WebSocketPair !== 'function') return undefined;
       const { 0: client, 1: ws } = new WebSocketPair();
@@ -53,7 +53,7 @@ export function createCloudflareWebSocket(
       context?.waitUntil?.(served);
       return new Response(null, { status: 101, webSocket: client } as ResponseInit);
     },
-  };
+  });
 }
 
 /** What `#websocket` gives on this runtime. */

@@ -1,3 +1,4 @@
+import { builtFrom } from '../../../base/index.ts';
 import type { WebSocketAdapter } from '../../pipeline/index.ts';
 import {
   badHandshake,
@@ -22,12 +23,12 @@ declare const Deno: {
  * export default new XRPCRouter({ websocket: createDenoWebSocket({ pingSeconds: 10 }) });
  */
 export function createDenoWebSocket(options?: Omit<WebSocketOptions, 'perMessageDeflate'>): WebSocketAdapter {
-  checkSocketOptionNames('createDenoWebSocket', options);
+  const taken = checkSocketOptionNames('createDenoWebSocket', options);
   const tuning = socketTuning(options);
   // Deno pings a peer that has been silent for half of this time, and drops it after the whole.
   const idleTimeout = tuning.pingSeconds * 2;
 
-  return {
+  return builtFrom(taken, {
     upgrade(request, handler) {
       let upgraded;
       try {
@@ -56,7 +57,7 @@ export function createDenoWebSocket(options?: Omit<WebSocketOptions, 'perMessage
       ws.addEventListener('error', socket.onClose);
       return upgraded.response;
     },
-  };
+  });
 }
 
 /** What `#websocket` gives on this runtime. */

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 
-import { after, attempt, type Promisable } from '../../../base/index.ts';
+import { after, attempt, checkOptionNames, optionsOf, type Promisable } from '../../../base/index.ts';
 import {
   adoptResponse,
   badRequest,
@@ -9,7 +9,7 @@ import {
   InternalServerError,
   type XRPCError,
 } from '../../http/index.ts';
-import { Dispatcher, dispatcherOf, isBug, XRPC_PREFIX } from '../../pipeline/index.ts';
+import { MISPLACED_OPTIONS, Dispatcher, dispatcherOf, isBug, XRPC_PREFIX } from '../../pipeline/index.ts';
 import { JsonResponse } from '../../runtime/index.ts';
 import { Http2Call, NodeCall } from './node-call.ts';
 import { send } from './send.ts';
@@ -88,7 +88,9 @@ function withFrameworkHeaders(response: Response, outgoing: ServerResponse): Res
  * @example
  * app.use(toRequestListener(router)); // before any body parser
  */
-export function toRequestListener(target: Servable): RequestListener {
+export function toRequestListener(target: Servable): RequestListener;
+export function toRequestListener(target: Servable, stray: object = {}): RequestListener {
+  checkOptionNames('toRequestListener', stray, [], MISPLACED_OPTIONS, { inEffect: [optionsOf(target)] });
   const dispatcher = dispatcherFor(target);
   return (request, response, next) => {
     const Transport = request.httpVersionMajor === 2 ? Http2Call : NodeCall;

@@ -2,7 +2,14 @@ import { once } from 'node:events';
 import * as http from 'node:http';
 import type { AddressInfo } from 'node:net';
 
-import { checkOptionNames, deadlineIn, msUntil, readNumbers } from '../../../base/index.ts';
+import {
+  belongs,
+  checkOptionNames,
+  deadlineIn,
+  msUntil,
+  optionsOf,
+  readNumbers,
+} from '../../../base/index.ts';
 import { badRequest } from '../../http/index.ts';
 import { MISPLACED_OPTIONS } from '../../pipeline/index.ts';
 import { joinBatch } from '../../runtime/index.ts';
@@ -50,7 +57,10 @@ const NODE_DEFAULTS = { optimizeEmptyRequests: true };
  * createServer(router).listen('/run/service.sock');
  */
 export function createServer(target: Servable, options: ServerOptions = {}): XRPCServer {
-  checkOptionNames('createServer', options, ['terminateSeconds'], MISPLACED_OPTIONS);
+  checkOptionNames('createServer', options, ['terminateSeconds'], MISPLACED_OPTIONS, {
+    inEffect: [optionsOf(target)],
+    warnOf: belongs('in server.listen, or in serve', 'port', 'host'),
+  });
   return buildServer(target, options);
 }
 
@@ -113,7 +123,10 @@ function buildServer(target: Servable, options: ServerOptions): XRPCServer {
  * process.once('SIGTERM', () => server.terminate());
  */
 export async function serve(target: Servable, options: ServeOptions = {}): Promise<ListeningServer> {
-  checkOptionNames('serve', options, ['port', 'host', 'terminateSeconds'], MISPLACED_OPTIONS);
+  const misplaced = { ...MISPLACED_OPTIONS, ...(options.host === undefined && { hostname: 'in host' }) };
+  checkOptionNames('serve', options, ['port', 'host', 'terminateSeconds'], misplaced, {
+    inEffect: [optionsOf(target)],
+  });
   const { port = 3000, host, ...serverOptions } = options;
   const server = buildServer(target, serverOptions);
   await once(server.listen({ port, host }), 'listening');

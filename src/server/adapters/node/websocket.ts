@@ -3,6 +3,7 @@ import type { Duplex } from 'node:stream';
 
 import { type ServerOptions, WebSocketServer } from 'ws';
 
+import { builtFrom } from '../../../base/index.ts';
 import {
   type Dispatcher,
   type SocketHandler,
@@ -41,8 +42,8 @@ export interface NodeWebSocket {
  * await serve(new XRPCRouter({ websocket: adapter }));
  */
 export function createNodeWebSocket(options?: WebSocketOptions): NodeWebSocket {
-  checkSocketOptionNames('createNodeWebSocket', options);
-  const adapter = new NodeAdapter(options);
+  const taken = checkSocketOptionNames('createNodeWebSocket', options);
+  const adapter = builtFrom(taken, new NodeAdapter(options));
   const upgrades = new Upgrades(adapter);
   return {
     adapter,
