@@ -1,23 +1,7 @@
-import { checkOptionNames, type Deadline, deadlineIn } from '../base/index.ts';
-import {
-  asBuffer,
-  listenToPostgres,
-  type PostgresClient,
-  PostgresDatabase,
-  type PostgresPool,
-  postgresTimeout,
-  sqlStateOf,
-} from '../storage/internal.ts';
+import { builtFrom, type Deadline, deadlineIn } from '../base/index.ts';
+import { asBuffer, listenToPostgres, type PostgresClient, PostgresDatabase, type PostgresPool, postgresTimeout, sqlStateOf } from '../storage/internal.ts';
 import { APPEND, CHANNEL, CREATE_LOG, FORMAT, RANGE, READ, REMOVE } from './postgres-queries.ts';
-import {
-  cutoffOf,
-  type EventRange,
-  type EventStore,
-  keepsAll,
-  LOG_OPTIONS,
-  type Retention,
-  type StoredEvent,
-} from './store.ts';
+import { checkStoreOptions, cutoffOf, type EventRange, type EventStore, keepsAll, type Retention, type StoredEvent } from './store.ts';
 
 export interface PostgresEventStoreOptions {
   /** Wakes subscribers with LISTEN. Turn it off behind a pooler in transaction mode: they then poll. Default: true. */
@@ -88,7 +72,7 @@ async function requireTransaction(client: PostgresClient): Promise<void> {
  * const log = new EventLog(ComExampleEvents, { store: postgresEventStore(new pg.Pool({ connectionString })) });
  */
 export function postgresEventStore(pool: PostgresPool, options: PostgresEventStoreOptions = {}): EventStore {
-  checkOptionNames('postgresEventStore', options, ['listen'], LOG_OPTIONS);
+  const logOptions = checkStoreOptions('postgresEventStore', options, ['listen']);
   const { listen = true } = options;
   const db = new PostgresDatabase(pool, FORMAT);
   // Create the tables now: later, every connection of the pool may be in a transaction that waits for the tables.
@@ -128,7 +112,7 @@ export function postgresEventStore(pool: PostgresPool, options: PostgresEventSto
       .finally(() => logsBeingTrimmed.delete(log));
   }
 
-  return {
+  return builtFrom(logOptions, {
     mergesAppends: true,
     joinsTransactions: true,
     async append(log, events, retain, { after = 0, deadline = defaultDeadline(), transaction } = {}) {
@@ -165,5 +149,5 @@ export function postgresEventStore(pool: PostgresPool, options: PostgresEventSto
       return rows.map(({ seq, time, data }) => ({ seq: Number(seq), time: Number(time), data }));
     },
     ...(listen && { watch: (log, listener) => listenToPostgres(pool, CHANNEL, log, listener) }),
-  };
+  });
 }

@@ -1,29 +1,15 @@
 import type { InferOutput } from '@atcute/lexicons/validations';
 
-import { belongs, checkOptionNames, readNumbers } from '../base/index.ts';
+import { belongs, checkOptionNames, optionsOf, readNumbers } from '../base/index.ts';
 import { type Lexicon, unwrapSchema } from '../schema/index.ts';
 import type { PostgresClient } from '../storage/internal.ts';
-import {
-  type AnyRecordSchema,
-  checkArrived,
-  checkFields,
-  collectionOf,
-  compileRecordCheck,
-} from './check-event.ts';
+import { type AnyRecordSchema, checkArrived, checkFields, collectionOf, compileRecordCheck } from './check-event.ts';
 import { Consumer } from './consumer/consumer.ts';
 import type { EventHandler, HandlerCall } from './consumer/handlers.ts';
 import { CONSUMER_OPTIONS, type ConsumerOptions, settingsOf } from './consumer/options.ts';
 import { type IngestStatus, Monitor } from './monitor.ts';
 import type { AccountEventKind, Source } from './reader.ts';
-import {
-  type AccountEvent,
-  atLatestNow,
-  type DeleteEvent,
-  type IdentityEvent,
-  type PutEvent,
-  type RepoEvent,
-  type SyncEvent,
-} from './repo-events.ts';
+import { type AccountEvent, atLatestNow, type DeleteEvent, type IdentityEvent, type PutEvent, type RepoEvent, type SyncEvent } from './repo-events.ts';
 import { SOCKET_OPTIONS } from './stream/options.ts';
 
 export interface IndexerOptions<TTransaction = undefined> extends ConsumerOptions<TTransaction> {
@@ -68,10 +54,29 @@ export class Indexer<TTransaction = undefined> {
   readonly #source: Source | undefined;
 
   constructor(options: IndexerOptions<TTransaction> = {}) {
-    checkOptionNames('Indexer', options, [...CONSUMER_OPTIONS, 'source', 'concurrency'], {
-      ...belongs('on the source, such as jetstream({ … })', ...SOCKET_OPTIONS, 'dids', 'startAt', 'sequence'),
-      collections: 'in addCollection',
-    });
+    checkOptionNames(
+      'Indexer',
+      options,
+      [...CONSUMER_OPTIONS, 'source', 'concurrency'],
+      {
+        ...belongs(
+          'on the source, such as jetstream({ … })',
+          ...SOCKET_OPTIONS,
+          'dids',
+          'startAt',
+          'sequence',
+        ),
+        collections: 'in addCollection',
+        name: 'on the cursor, such as sqliteCursor(db, { name })',
+      },
+      {
+        inEffect: [optionsOf(options.source), optionsOf(options.cursor)],
+        warnOf: { signal: 'in run or catchUp' },
+      },
+    );
+    if (!options.cursor && optionsOf(options.source)?.cursor) {
+      throw new TypeError('a source has no option cursor: it belongs on the Indexer');
+    }
     this.#source = options.source;
     this.#monitor = new Monitor(options.onError);
     this.#monitor.needsRun = options.source !== undefined;

@@ -1,27 +1,14 @@
 import { isDid } from '@atcute/lexicons/syntax';
 
-import { checkOptionNames } from '../../base/index.ts';
+import { builtFrom } from '../../base/index.ts';
 import { XRPC_PREFIX } from '../../server/internal.ts';
 import type { ServerError } from '../error.ts';
 import type { Position } from '../position.ts';
 import type { Delivery, ReaderContext, Source, Wanted } from '../reader.ts';
 import { accountEvents, isKnownOperation, recordEvent, type RepoEvent } from '../repo-events.ts';
 import type { Frame } from '../socket/client-socket.ts';
-import {
-  decodeFrame,
-  isOutdatedCursorNotice,
-  type Message,
-  parseJsonFrame,
-  timeOf,
-  withoutRecord,
-} from '../stream/frames.ts';
-import {
-  NOT_OF_A_SOURCE,
-  SOCKET_OPTIONS,
-  type SocketOptions,
-  socketSettingsOf,
-  socketUrls,
-} from '../stream/options.ts';
+import { decodeFrame, isOutdatedCursorNotice, type Message, parseJsonFrame, timeOf, withoutRecord } from '../stream/frames.ts';
+import { checkSourceOptions, type SocketOptions, socketSettingsOf, socketUrls } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import { type Peek, Reconnect, type Stream, type StreamRequest } from '../stream/stream.ts';
 import { HEARTBEATS, isVersion1, MAX_DIDS, requestFor } from './filter.ts';
@@ -218,8 +205,7 @@ class JetstreamStream implements Stream<RepoEvent> {
  * new Indexer({ source: jetstream({ url: ['wss://one.example.com', 'wss://two.example.com'] }) });
  */
 export function jetstream(options: JetstreamOptions): Source {
-  checkOptionNames('jetstream', options, [...SOCKET_OPTIONS, 'dids', 'startAt'], {
-    ...NOT_OF_A_SOURCE,
+  const taken = checkSourceOptions('jetstream', options, ['dids', 'startAt'], {
     wantedDids: 'in dids',
   });
   const { dids, startAt } = options;
@@ -239,9 +225,9 @@ export function jetstream(options: JetstreamOptions): Source {
     throw new TypeError('each Jetstream numbers its events itself, so with several, startAt must be a time');
   }
 
-  return {
+  return builtFrom(taken, {
     open(wanted, context) {
       return new SocketReader(new JetstreamStream(urls, options, wanted, context), settings, context);
     },
-  };
+  });
 }

@@ -1,14 +1,7 @@
 import { charge, refundCall } from '#limiter';
 
-import { checkOptionNames, invalidOption, oncePer } from '../../base/index.ts';
-import {
-  editHeaders,
-  InternalServerError,
-  NotEnoughResourcesError,
-  RateLimitExceededError,
-  refusal,
-  reported,
-} from '../http/index.ts';
+import { belongs, checkOptionNames, invalidOption, oncePer } from '../../base/index.ts';
+import { editHeaders, InternalServerError, NotEnoughResourcesError, RateLimitExceededError, refusal, reported } from '../http/index.ts';
 import type { Connection } from '../runtime/index.ts';
 import type { Call } from './call.ts';
 import { type RateLimiter, type RateLimitStatus, unwrap } from './limiter/limiter.ts';
@@ -32,7 +25,6 @@ export interface RateLimit<TContext> {
 
 export type RateLimits<TContext> = RateLimit<TContext> | readonly RateLimit<TContext>[];
 
-const ON_LIMITER = 'on the limiter';
 const REPORT_EVERY_MS = 10_000;
 const reportThrottles = new WeakMap<object, () => boolean>();
 
@@ -61,12 +53,8 @@ export function checkRateLimits<TContext>(option: RateLimits<TContext> = []): Ra
       'a rate limit',
       limit,
       ['limiter', 'key', 'cost', 'bypass', 'whenDown', 'ipv6PrefixBits'],
-      {
-        points: ON_LIMITER,
-        duration: ON_LIMITER,
-        blockDuration: ON_LIMITER,
-        keyPrefix: ON_LIMITER,
-      },
+      belongs('on the limiter', 'points', 'duration', 'blockDuration', 'keyPrefix'),
+      { inEffect: [unwrap(limit.limiter)] },
     );
     if (typeof limit.cost !== 'function') checkCost(limit.cost ?? 1);
     if ('client' in limit.limiter && limit.whenDown !== 'allow' && limit.whenDown !== 'refuse') {

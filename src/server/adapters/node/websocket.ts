@@ -3,21 +3,9 @@ import type { Duplex } from 'node:stream';
 
 import { type ServerOptions, WebSocketServer } from 'ws';
 
-import {
-  type Dispatcher,
-  type SocketHandler,
-  Upgrade,
-  type WebSocketAdapter,
-  XRPC_PREFIX,
-} from '../../pipeline/index.ts';
-import {
-  type BufferedSocket,
-  checkSocketOptionNames,
-  namesWebSocket,
-  type SocketTuning,
-  socketTuning,
-  type WebSocketOptions,
-} from '../../subscription/index.ts';
+import { builtFrom } from '../../../base/index.ts';
+import { type Dispatcher, type SocketHandler, Upgrade, type WebSocketAdapter, XRPC_PREFIX } from '../../pipeline/index.ts';
+import { type BufferedSocket, checkSocketOptionNames, namesWebSocket, type SocketTuning, socketTuning, type WebSocketOptions } from '../../subscription/index.ts';
 import { type PendingWork, refuseOnSocket } from './connections.ts';
 import { dispatcherFor, respond, type Servable } from './listener.ts';
 import { NodeCall } from './node-call.ts';
@@ -41,8 +29,8 @@ export interface NodeWebSocket {
  * await serve(new XRPCRouter({ websocket: adapter }));
  */
 export function createNodeWebSocket(options?: WebSocketOptions): NodeWebSocket {
-  checkSocketOptionNames('createNodeWebSocket', options);
-  const adapter = new NodeAdapter(options);
+  const taken = checkSocketOptionNames('createNodeWebSocket', options);
+  const adapter = builtFrom(taken, new NodeAdapter(options));
   const upgrades = new Upgrades(adapter);
   return {
     adapter,
