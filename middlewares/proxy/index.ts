@@ -14,7 +14,14 @@ import { createForwarder } from './forward.ts';
 import { checkProxyOptions, type ProxyForwardOptions, type ProxyOptions } from './options.ts';
 import { compileDefaults, findEndpoint, type Service, serviceOfHeader, serviceOfOption } from './services.ts';
 
-export type { ProxyAccount, ProxyCall, ProxyForwardOptions, ProxyOptions, ProxySigner, ProxyTarget } from './options.ts';
+export type {
+  ProxyAccount,
+  ProxyCall,
+  ProxyForwardOptions,
+  ProxyOptions,
+  ProxySigner,
+  ProxyTarget,
+} from './options.ts';
 
 /** A light call, or a handler's context. */
 type Source = Pick<LightCall, 'request' | 'signal'> & Partial<Pick<LightCall, 'connection'>>;

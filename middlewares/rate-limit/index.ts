@@ -1,7 +1,13 @@
 import { type FetchMiddleware, type LightCall, lightMiddleware, type RateLimits } from 'xrpc-router';
 
 // Shared with the `rateLimit` route option, so that both count and answer alike.
-import { type Call, checkRateLimits, enforceRateLimits, isRefusal, withRateLimitHeaders } from '../../src/server/internal.ts';
+import {
+  type Call,
+  checkRateLimits,
+  enforceRateLimits,
+  isRefusal,
+  withRateLimitHeaders,
+} from '../../src/server/internal.ts';
 
 export { trustProxy } from './trust-proxy.ts';
 export { type RateLimitBinding, workersLimiter } from './workers-limiter.ts';

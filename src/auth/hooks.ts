@@ -1,7 +1,13 @@
 import { toBase64Pad } from '@atcute/multibase';
 
 import { belongs, checkOptionNames, optionsOf, readChoice } from '../base/index.ts';
-import { type AuthContext, type AuthHook, AuthRequiredError, NotEnoughResourcesError, type WaitUntil } from '../index.ts';
+import {
+  type AuthContext,
+  type AuthHook,
+  AuthRequiredError,
+  NotEnoughResourcesError,
+  type WaitUntil,
+} from '../index.ts';
 import { headerOf, isReported } from '../server/internal.ts';
 import { withSignalOf } from './issuer-keys.ts';
 import { bearerToken, type ServiceJwtVerifier, type VerifiedJwt, VERIFIER_OPTIONS } from './verifier.ts';

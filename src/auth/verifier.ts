@@ -1,7 +1,14 @@
 import type { DidDocumentResolver } from '@atcute/identity-resolver';
 import type { AtprotoAudience, Did, Nsid } from '@atcute/lexicons/syntax';
 
-import { builtFrom, checkOptionNames, invalidOption, oncePer, pickOptions, readNumbers } from '../base/index.ts';
+import {
+  builtFrom,
+  checkOptionNames,
+  invalidOption,
+  oncePer,
+  pickOptions,
+  readNumbers,
+} from '../base/index.ts';
 import { createDidResolver, misplacedResolverOptions } from '../identity/index.ts';
 import { AuthRequiredError, NotEnoughResourcesError } from '../index.ts';
 import { reported } from '../server/internal.ts';

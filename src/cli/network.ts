@@ -1,4 +1,9 @@
-import { createDidResolver, createHandleResolver, type DidResolver, type HandleResolver } from '../identity/index.ts';
+import {
+  createDidResolver,
+  createHandleResolver,
+  type DidResolver,
+  type HandleResolver,
+} from '../identity/index.ts';
 import { UsageError } from './command.ts';
 import { isHttp } from './urls.ts';
 

@@ -1,7 +1,14 @@
 import { decode, encode, toBytes } from '@atcute/cbor';
 import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { compileValidator, dataModelFault, messageKindsOf, type OwnValues, toJsonValue, typeOf } from '../schema/index.ts';
+import {
+  compileValidator,
+  dataModelFault,
+  messageKindsOf,
+  type OwnValues,
+  toJsonValue,
+  typeOf,
+} from '../schema/index.ts';
 import type { StoredEvent } from './store.ts';
 
 /** Validates a subscription's messages and encodes them for a store, and decodes stored events. */

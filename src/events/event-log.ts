@@ -1,6 +1,13 @@
 import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 
-import { belongs, checkOptionNames, invalidOption, optionsOf, readNumbers, readTimeout } from '../base/index.ts';
+import {
+  belongs,
+  checkOptionNames,
+  invalidOption,
+  optionsOf,
+  readNumbers,
+  readTimeout,
+} from '../base/index.ts';
 import type { MessageOf } from '../index.ts';
 import { type Lexicon, unwrapSchema } from '../schema/index.ts';
 import type { PostgresClient } from '../storage/internal.ts';

@@ -1,5 +1,13 @@
 import { builtFrom, invalidOption } from '../base/index.ts';
-import { checkStoreOptions, cutoffOf, type EventRange, type EventStore, type Retention, type StoredEvent, synchronousStores } from './store.ts';
+import {
+  checkStoreOptions,
+  cutoffOf,
+  type EventRange,
+  type EventStore,
+  type Retention,
+  type StoredEvent,
+  synchronousStores,
+} from './store.ts';
 import { Window } from './window.ts';
 
 export interface MemoryEventStoreOptions {

@@ -1,7 +1,23 @@
 import { builtFrom, type Deadline, deadlineIn } from '../base/index.ts';
-import { asBuffer, listenToPostgres, type PostgresClient, PostgresDatabase, type PostgresPool, postgresTimeout, sqlStateOf } from '../storage/internal.ts';
+import {
+  asBuffer,
+  listenToPostgres,
+  type PostgresClient,
+  PostgresDatabase,
+  type PostgresPool,
+  postgresTimeout,
+  sqlStateOf,
+} from '../storage/internal.ts';
 import { APPEND, CHANNEL, CREATE_LOG, FORMAT, RANGE, READ, REMOVE } from './postgres-queries.ts';
-import { checkStoreOptions, cutoffOf, type EventRange, type EventStore, keepsAll, type Retention, type StoredEvent } from './store.ts';
+import {
+  checkStoreOptions,
+  cutoffOf,
+  type EventRange,
+  type EventStore,
+  keepsAll,
+  type Retention,
+  type StoredEvent,
+} from './store.ts';
 
 export interface PostgresEventStoreOptions {
   /** Wakes subscribers with LISTEN. Turn it off behind a pooler in transaction mode: they then poll. Default: true. */

@@ -1,5 +1,12 @@
 import { type Format, openSqliteFormat, sqliteVersionOf, type StoreConnection } from '../storage/internal.ts';
-import { cutoffOf, type EventRange, keepsAll, type PageSize, type Retention, type StoredEvent } from './store.ts';
+import {
+  cutoffOf,
+  type EventRange,
+  keepsAll,
+  type PageSize,
+  type Retention,
+  type StoredEvent,
+} from './store.ts';
 
 /** A reader of format 1 counts on consecutive numbers, so the first gap between events changes the format. */
 const WITH_GAPS = 1.1;

@@ -1,6 +1,13 @@
 import { deadlineIn, TimedCalls } from '../base/index.ts';
 import { AppendQueue, type Write } from './append-queue.ts';
-import { type EventRange, type EventStore, PAGE, type Retention, type StoredEvent, synchronousStores } from './store.ts';
+import {
+  type EventRange,
+  type EventStore,
+  PAGE,
+  type Retention,
+  type StoredEvent,
+  synchronousStores,
+} from './store.ts';
 
 export interface StoredLogOptions {
   readonly store: EventStore;

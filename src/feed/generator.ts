@@ -3,7 +3,15 @@ import { isDid, isRecordKey } from '@atcute/lexicons/syntax';
 import { didDocument } from '../../middlewares/did-document.ts';
 import { optionalAuth, serviceAuth, ServiceJwtVerifier, type VerifiedJwt } from '../auth/index.ts';
 import { misplacedVerifierOptions } from '../auth/internal.ts';
-import { belongs, builtFrom, checkOptionNames, invalidOption, oncePer, pickOptions, readChoice } from '../base/index.ts';
+import {
+  belongs,
+  builtFrom,
+  checkOptionNames,
+  invalidOption,
+  oncePer,
+  pickOptions,
+  readChoice,
+} from '../base/index.ts';
 import { type AuthContext, type AuthHook, InvalidRequestError, json, XRPCRouter } from '../index.ts';
 import { checkRouterOptionNames, pickRouterOptions, ROUTER_OPTIONS } from '../server/internal.ts';
 import { feedCall, pageResponse, pagingFault } from './feed-call.ts';

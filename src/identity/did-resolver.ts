@@ -6,7 +6,16 @@ import {
 } from '@atcute/identity-resolver';
 import type { Did } from '@atcute/lexicons';
 
-import { belongs, builtFrom, checkOptionNames, invalidOption, pickOptions, type Places, readNumbers, readTimeout } from '../base/index.ts';
+import {
+  belongs,
+  builtFrom,
+  checkOptionNames,
+  invalidOption,
+  pickOptions,
+  type Places,
+  readNumbers,
+  readTimeout,
+} from '../base/index.ts';
 import type { DidCache } from './did-cache.ts';
 import { readDocument } from './did-document.ts';
 import { DocumentCache, SharedCache } from './document-cache.ts';

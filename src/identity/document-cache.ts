@@ -5,7 +5,14 @@ import { CircuitBreaker, type Lru, oncePer, withTimeout } from '../base/index.ts
 import type { DidCache } from './did-cache.ts';
 import { readDocument } from './did-document.ts';
 import { isOutage } from './lookup-failure.ts';
-import { type Attempt, boundedCache, type CacheBounds, LookupError, type LookupOptions, Lookups } from './network/lookups.ts';
+import {
+  type Attempt,
+  boundedCache,
+  type CacheBounds,
+  LookupError,
+  type LookupOptions,
+  Lookups,
+} from './network/lookups.ts';
 
 interface DocumentBounds extends CacheBounds {
   /** The greatest age at which a document serves during an outage. */

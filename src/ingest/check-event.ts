@@ -1,7 +1,15 @@
 import { isDid, isRecordKey } from '@atcute/lexicons/syntax';
 import type { ObjectSchema, RecordKeySchema, RecordSchema } from '@atcute/lexicons/validations';
 
-import { compileWalk, dataModelFault, type Lexicon, realDayFor, typeOf, unwrapSchema, validate } from '../schema/index.ts';
+import {
+  compileWalk,
+  dataModelFault,
+  type Lexicon,
+  realDayFor,
+  typeOf,
+  unwrapSchema,
+  validate,
+} from '../schema/index.ts';
 import { invalid } from './error.ts';
 import { lenientSchema } from './lenient-schema.ts';
 import type { PutEvent, RepoEvent } from './repo-events.ts';

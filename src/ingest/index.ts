@@ -7,7 +7,14 @@ export { follow, type Following, type FollowOptions } from './follow.ts';
 export { type HasStatus, healthCheck, type IngestStatus } from './monitor.ts';
 export { type CollectionHandlers, Indexer, type IndexerOptions } from './indexer.ts';
 export { sortTime } from './record-time.ts';
-export type { AccountEvent, DeleteEvent, IdentityEvent, PutEvent, RepoEvent, SyncEvent } from './repo-events.ts';
+export type {
+  AccountEvent,
+  DeleteEvent,
+  IdentityEvent,
+  PutEvent,
+  RepoEvent,
+  SyncEvent,
+} from './repo-events.ts';
 export { firehose, type FirehoseOptions } from './sources/firehose.ts';
 export { jetstream, type JetstreamOptions } from './jetstream/jetstream.ts';
 export type { Source } from './reader.ts';

@@ -3,13 +3,27 @@ import type { InferOutput } from '@atcute/lexicons/validations';
 import { belongs, checkOptionNames, optionsOf, readNumbers } from '../base/index.ts';
 import { type Lexicon, unwrapSchema } from '../schema/index.ts';
 import type { PostgresClient } from '../storage/internal.ts';
-import { type AnyRecordSchema, checkArrived, checkFields, collectionOf, compileRecordCheck } from './check-event.ts';
+import {
+  type AnyRecordSchema,
+  checkArrived,
+  checkFields,
+  collectionOf,
+  compileRecordCheck,
+} from './check-event.ts';
 import { Consumer } from './consumer/consumer.ts';
 import type { EventHandler, HandlerCall } from './consumer/handlers.ts';
 import { CONSUMER_OPTIONS, type ConsumerOptions, settingsOf } from './consumer/options.ts';
 import { type IngestStatus, Monitor } from './monitor.ts';
 import type { AccountEventKind, Source } from './reader.ts';
-import { type AccountEvent, atLatestNow, type DeleteEvent, type IdentityEvent, type PutEvent, type RepoEvent, type SyncEvent } from './repo-events.ts';
+import {
+  type AccountEvent,
+  atLatestNow,
+  type DeleteEvent,
+  type IdentityEvent,
+  type PutEvent,
+  type RepoEvent,
+  type SyncEvent,
+} from './repo-events.ts';
 import { SOCKET_OPTIONS } from './stream/options.ts';
 
 export interface IndexerOptions<TTransaction = undefined> extends ConsumerOptions<TTransaction> {
@@ -67,11 +81,10 @@ export class Indexer<TTransaction = undefined> {
           'sequence',
         ),
         collections: 'in addCollection',
-        name: 'on the cursor, such as sqliteCursor(db, { name })',
       },
       {
         inEffect: [optionsOf(options.source), optionsOf(options.cursor)],
-        warnOf: { signal: 'in run or catchUp' },
+        warnOf: { signal: 'in run or catchUp', name: 'on the cursor, such as sqliteCursor(db, { name })' },
       },
     );
     if (!options.cursor && optionsOf(options.source)?.cursor) {

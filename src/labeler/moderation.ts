@@ -2,7 +2,14 @@
 import type { Did } from '@atcute/lexicons';
 
 import type { VerifiedJwt } from '../auth/index.ts';
-import { type AuthContext, type AuthHook, ForbiddenError, InvalidRequestError, json, type XRPCRouter } from '../index.ts';
+import {
+  type AuthContext,
+  type AuthHook,
+  ForbiddenError,
+  InvalidRequestError,
+  json,
+  type XRPCRouter,
+} from '../index.ts';
 import { InvalidLabelError, type NewLabel } from './label.ts';
 import { createReport, emitEvent, type EventInput, LABEL_EVENT } from './schemas.ts';
 import type { Labeler, LabelerOptions } from './types.ts';

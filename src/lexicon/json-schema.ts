@@ -1,6 +1,15 @@
 import type { BaseSchema } from '@atcute/lexicons/validations';
 
-import { type ArrayNode, childrenOf, type Constraint, type LexiconDocument, type ObjectNode, type SchemaNode, typeOf, type VariantNode } from '../schema/index.ts';
+import {
+  type ArrayNode,
+  childrenOf,
+  type Constraint,
+  type LexiconDocument,
+  type ObjectNode,
+  type SchemaNode,
+  typeOf,
+  type VariantNode,
+} from '../schema/index.ts';
 import { type Definition, definitionIn, parseReference } from './definition.ts';
 
 export type JsonSchema = Record<string, unknown>;

@@ -10,7 +10,19 @@ import type { AtprotoDid } from '@atcute/lexicons/syntax';
 import { verifyRecord } from '@atcute/repo';
 
 import { belongs, checkOptionNames, invalidOption } from '../base/index.ts';
-import { createDidResolver, DEFAULT_DOH_URL, type DidResolver, dohLookup, explainLookup, importPublicKey, IN_DID_RESOLVER, LookupError, MAX_KEY_LENGTH, readSmallBytes, withUserAgent } from '../identity/index.ts';
+import {
+  createDidResolver,
+  DEFAULT_DOH_URL,
+  type DidResolver,
+  dohLookup,
+  explainLookup,
+  importPublicKey,
+  IN_DID_RESOLVER,
+  LookupError,
+  MAX_KEY_LENGTH,
+  readSmallBytes,
+  withUserAgent,
+} from '../identity/index.ts';
 import { dataModelFault, type LexiconDocument } from '../schema/index.ts';
 import { isObject } from './definition.ts';
 import { TYPES } from './grammar.ts';

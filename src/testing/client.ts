@@ -7,7 +7,13 @@ import type {
 } from '@atcute/lexicons/validations';
 
 import { checkOptionNames, nextTurn } from '../base/index.ts';
-import { type ContextFunction, type HeadersInput, type MessageOf, XRPCError, type XRPCRouter } from '../index.ts';
+import {
+  type ContextFunction,
+  type HeadersInput,
+  type MessageOf,
+  XRPCError,
+  type XRPCRouter,
+} from '../index.ts';
 import { withParams } from '../ingest/internal.ts';
 import { type Lexicon, type OwnValues, toJsonValue, unwrapSchema } from '../schema/index.ts';
 import { FetchCall, Upgrade, XRPC_PREFIX } from '../server/internal.ts';

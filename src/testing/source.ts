@@ -4,7 +4,16 @@ import type { Did, Handle, ResourceUri } from '@atcute/lexicons';
 import type { InferInput } from '@atcute/lexicons/validations';
 
 import type { AccountEvent, AnyRecordSchema, RepoEvent, Source } from '../ingest/index.ts';
-import { accountEvents, collectionOf, type Delivery, Inbox, type Reader, type ReaderContext, recordEvent, StoreFailure } from '../ingest/internal.ts';
+import {
+  accountEvents,
+  collectionOf,
+  type Delivery,
+  Inbox,
+  type Reader,
+  type ReaderContext,
+  recordEvent,
+  StoreFailure,
+} from '../ingest/internal.ts';
 import { type Lexicon, toJsonValue } from '../schema/index.ts';
 
 /** Each method resolves once a running indexer has handled the event and saved its cursor, and rejects if it stops on it. */

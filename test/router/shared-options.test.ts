@@ -90,18 +90,14 @@ test.for(
     'the feed a': 'rateLimit timeoutSeconds middlewares context',
     createFeedGenerator: `${OF_A_SERVICE} handler`,
     createLabeler: OF_A_SERVICE,
-    XRPCRouter: 'cors',
     addQuery: 'limiter',
-    serve: 'hostname',
     toRequestListener: 'auth limits middlewares',
     serviceAuth: 'replayStore acceptAudiences',
     cors: 'auth',
-    Indexer: 'name',
     tap: 'startAt',
   }),
 )('%s refuses %s', async ([owner, name]) => {
-  const options = { [name]: 1, host: undefined };
-  await expect(async () => create[owner](options)).rejects.toThrow(
+  await expect(async () => create[owner]({ [name]: 1 })).rejects.toThrow(
     `${owner} has no option ${name}: it belongs`,
   );
 });
@@ -116,7 +112,8 @@ test.for(
     sqliteEventStore: 'timeoutSeconds retain',
     postgresEventStore: 'timeoutSeconds retain',
     redisEventStore: 'timeoutSeconds eventBytes',
-    Indexer: 'signal',
+    XRPCRouter: 'cors',
+    Indexer: 'signal name',
     jetstream: 'timeoutSeconds retries concurrency did',
     firehose: 'timeoutSeconds',
     tap: 'timeoutSeconds',
@@ -137,6 +134,14 @@ test.for([
 ])('%s takes %s for a near miss of %s', async ([owner, name, meant]) => {
   await create[owner]({ [name]: 1 });
   expect(warnings).toEqual([`xrpc-router: ${owner} has no option ${name}. Did you mean ${meant}?`]);
+});
+
+test('serve warns that hostname belongs in host', async () => {
+  // The port is not valid, so that nothing listens on every interface.
+  await expect(serveForTest(router(), { hostname: 'localhost', host: undefined, port: -1 })).rejects.toThrow(
+    'port',
+  );
+  expect(warnings).toEqual(['xrpc-router: serve has no option hostname: it belongs in host']);
 });
 
 test('createServiceJwt warns once, however many tokens it signs', async () => {

@@ -6,7 +6,14 @@ import { xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
 import { bodyOf, validated } from './diagnose.ts';
 import { asProblem, Problem, quote, type Section } from './report.ts';
-import { checkLimit, checkPaging, NeedsViewer, type Page, SKELETON_SECONDS, type SkeletonReader } from './skeleton.ts';
+import {
+  checkLimit,
+  checkPaging,
+  NeedsViewer,
+  type Page,
+  SKELETON_SECONDS,
+  type SkeletonReader,
+} from './skeleton.ts';
 
 export interface Description {
   did: string;

@@ -1,7 +1,13 @@
 import type { DidDocument } from '@atcute/identity';
 import * as v from '@atcute/lexicons/validations';
 
-import { BYTES_PER_GRAPHEME, entryOf, FEED_COLLECTION, LABELER_COLLECTION, MAX_GRAPHEMES } from '../bluesky.ts';
+import {
+  BYTES_PER_GRAPHEME,
+  entryOf,
+  FEED_COLLECTION,
+  LABELER_COLLECTION,
+  MAX_GRAPHEMES,
+} from '../bluesky.ts';
 import { type WholeResponse, xrpcUrl } from '../request.ts';
 import type { Client } from './client.ts';
 import { bodyOf, statusProblem, validated } from './diagnose.ts';

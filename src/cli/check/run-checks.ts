@@ -5,7 +5,13 @@ import { isDid } from '@atcute/lexicons/syntax';
 import { entryOf, FEED_COLLECTION, LABELER_COLLECTION } from '../bluesky.ts';
 import { isLoopback, isSameServer } from '../urls.ts';
 import type { Client } from './client.ts';
-import { checkDescription, checkInteractions, checkSkeleton, describeFeeds, type Description } from './feed.ts';
+import {
+  checkDescription,
+  checkInteractions,
+  checkSkeleton,
+  describeFeeds,
+  type Description,
+} from './feed.ts';
 import { endpointOf, FEED_SERVICE, LABELER_SERVICE, labelKeyOf, resolveDid } from './identity.ts';
 import { checkLabelServer } from './label-server.ts';
 import { checkDefinitions, checkLabels, checkSignatures, checkValues } from './labels.ts';

@@ -1,7 +1,17 @@
 import { isNsid } from '@atcute/lexicons/syntax';
 
 import { suggest } from '../../base/index.ts';
-import { BODY_KEYS, DESCRIPTION, FORMATS, isObject, KEYS, MESSAGE_KEYS, RANGES, type Rule, TYPES } from '../../lexicon/internal.ts';
+import {
+  BODY_KEYS,
+  DESCRIPTION,
+  FORMATS,
+  isObject,
+  KEYS,
+  MESSAGE_KEYS,
+  RANGES,
+  type Rule,
+  TYPES,
+} from '../../lexicon/internal.ts';
 import type { SourceDocument } from './json-source.ts';
 import { type Lexicon, type Path, typeName } from './lexicon.ts';
 import type { Problems } from './problems.ts';

@@ -1,8 +1,22 @@
 import { causesOf, deadlineIn, type Promisable, sleep, withTimeout } from '../../base/index.ts';
-import { BEGIN, isPostgresOutage, type PooledClient, type PostgresClient, postgresTimeout, sqlStateOf, transactionTimeouts } from '../../storage/internal.ts';
+import {
+  BEGIN,
+  isPostgresOutage,
+  type PooledClient,
+  type PostgresClient,
+  postgresTimeout,
+  sqlStateOf,
+  transactionTimeouts,
+} from '../../storage/internal.ts';
 import { IngestError } from '../error.ts';
 import { CLOSE_GUARD, HandlerClient, OPEN_GUARD } from './handler-client.ts';
-import { type CursorContext, cursorMoved, type CursorSession, StoreFailure, type Transactions } from './store.ts';
+import {
+  type CursorContext,
+  cursorMoved,
+  type CursorSession,
+  StoreFailure,
+  type Transactions,
+} from './store.ts';
 
 const STANDBY_POLL_MS = 1000;
 

@@ -1,5 +1,10 @@
 import { builtFrom, checkOptionNames, deadlineIn, readChoice } from '../../base/index.ts';
-import { isPostgresOutage, type PostgresClient, PostgresDatabase, type PostgresPool } from '../../storage/internal.ts';
+import {
+  isPostgresOutage,
+  type PostgresClient,
+  PostgresDatabase,
+  type PostgresPool,
+} from '../../storage/internal.ts';
 import { PostgresSession } from './postgres-session.ts';
 import { type CursorOptions, type DatabaseCursor, FORMAT } from './store.ts';
 

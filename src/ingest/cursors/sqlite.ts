@@ -1,7 +1,15 @@
 import { builtFrom, causesOf, checkOptionNames, messageOf } from '../../base/index.ts';
 import type { SqliteHandle } from '../../storage/index.ts';
 import { openSqliteFormat, type StoreConnection, storeConnection } from '../../storage/internal.ts';
-import { cursorMoved, type CursorOptions, type CursorSession, type DatabaseCursor, FORMAT, TransactionEnded, type Transactions } from './store.ts';
+import {
+  cursorMoved,
+  type CursorOptions,
+  type CursorSession,
+  type DatabaseCursor,
+  FORMAT,
+  TransactionEnded,
+  type Transactions,
+} from './store.ts';
 
 // Drivers agree on SQLite's messages, but not on codes. Only a whole message counts, since others can quote a record.
 const OUTAGE =

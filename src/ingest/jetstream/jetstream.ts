@@ -7,7 +7,14 @@ import type { Position } from '../position.ts';
 import type { Delivery, ReaderContext, Source, Wanted } from '../reader.ts';
 import { accountEvents, isKnownOperation, recordEvent, type RepoEvent } from '../repo-events.ts';
 import type { Frame } from '../socket/client-socket.ts';
-import { decodeFrame, isOutdatedCursorNotice, type Message, parseJsonFrame, timeOf, withoutRecord } from '../stream/frames.ts';
+import {
+  decodeFrame,
+  isOutdatedCursorNotice,
+  type Message,
+  parseJsonFrame,
+  timeOf,
+  withoutRecord,
+} from '../stream/frames.ts';
 import { checkSourceOptions, type SocketOptions, socketSettingsOf, socketUrls } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
 import { type Peek, Reconnect, type Stream, type StreamRequest } from '../stream/stream.ts';

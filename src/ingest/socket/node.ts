@@ -3,7 +3,16 @@ import type { LookupFunction, Socket } from 'node:net';
 import { WebSocket } from 'ws';
 
 import { collect } from '../../base/index.ts';
-import { type ClientSocket, CLOSE_MS, closeError, type Handshake, parseRefusal, REFUSAL_BYTES, type SocketListener, tooLargeError } from './client-socket.ts';
+import {
+  type ClientSocket,
+  CLOSE_MS,
+  closeError,
+  type Handshake,
+  parseRefusal,
+  REFUSAL_BYTES,
+  type SocketListener,
+  tooLargeError,
+} from './client-socket.ts';
 
 const KEEP_ALIVE_MS = 30_000;
 

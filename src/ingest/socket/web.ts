@@ -1,4 +1,13 @@
-import { type ClientSocket, CLOSE_MS, closeError, type Handshake, httpUrlOf, listenTo, readRefusal, type SocketListener } from './client-socket.ts';
+import {
+  type ClientSocket,
+  CLOSE_MS,
+  closeError,
+  type Handshake,
+  httpUrlOf,
+  listenTo,
+  readRefusal,
+  type SocketListener,
+} from './client-socket.ts';
 
 /** Bun takes headers this way. */
 type Constructor = new (

@@ -1,4 +1,12 @@
-import { type ClientSocket, closeError, type Handshake, httpUrlOf, listenTo, readRefusal, type SocketListener } from './client-socket.ts';
+import {
+  type ClientSocket,
+  closeError,
+  type Handshake,
+  httpUrlOf,
+  listenTo,
+  readRefusal,
+  type SocketListener,
+} from './client-socket.ts';
 
 type WorkerSocket = WebSocket & { accept(): void };
 

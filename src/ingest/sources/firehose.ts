@@ -8,7 +8,12 @@ import { accountEvents, isKnownOperation, recordEvent, type RepoEvent } from '..
 import { type Message, timeOf, TOO_LARGE } from '../stream/frames.ts';
 import { checkSourceOptions, socketSettingsOf } from '../stream/options.ts';
 import { SocketReader } from '../stream/socket-reader.ts';
-import { serversOf, SUBSCRIBE_REPOS, type SubscriptionOptions, SubscriptionStream } from '../stream/subscription.ts';
+import {
+  serversOf,
+  SUBSCRIBE_REPOS,
+  type SubscriptionOptions,
+  SubscriptionStream,
+} from '../stream/subscription.ts';
 
 export type FirehoseOptions = SubscriptionOptions;
 

@@ -1,4 +1,11 @@
-import { belongs, checkOptionNames, invalidOption, pickOptions, type Places, readNumbers } from '../../base/index.ts';
+import {
+  belongs,
+  checkOptionNames,
+  invalidOption,
+  pickOptions,
+  type Places,
+  readNumbers,
+} from '../../base/index.ts';
 import type { HeadersInput } from '../../index.ts';
 
 export interface SocketOptions {

@@ -1,6 +1,19 @@
 import { deadlineIn } from '../../base/index.ts';
 import { asBuffer, inTransaction, PostgresDatabase, type PostgresPool } from '../../storage/internal.ts';
-import { asLookup, asRow, asState, EMPTY, formatWith, type IndexState, type LabelTables, LOOK_UP, type LookupRow, PAST_PREFIX, REPLACE_UNLESS_EARLIER, type Row } from './tables.ts';
+import {
+  asLookup,
+  asRow,
+  asState,
+  EMPTY,
+  formatWith,
+  type IndexState,
+  type LabelTables,
+  LOOK_UP,
+  type LookupRow,
+  PAST_PREFIX,
+  REPLACE_UNLESS_EARLIER,
+  type Row,
+} from './tables.ts';
 
 const LABELS = `
   CREATE TABLE xrpc_labels (

@@ -1,5 +1,17 @@
 import { openSqliteFormat, type StoreConnection } from '../../storage/internal.ts';
-import { asLookup, EMPTY, formatWith, type IndexState, isSameState, type LabelTables, LOOK_UP, type LookupRow, PAST_PREFIX, REPLACE_UNLESS_EARLIER, type Row } from './tables.ts';
+import {
+  asLookup,
+  EMPTY,
+  formatWith,
+  type IndexState,
+  isSameState,
+  type LabelTables,
+  LOOK_UP,
+  type LookupRow,
+  PAST_PREFIX,
+  REPLACE_UNLESS_EARLIER,
+  type Row,
+} from './tables.ts';
 
 const LABELS = `
   CREATE TABLE xrpc_labels (

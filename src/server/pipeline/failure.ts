@@ -1,5 +1,12 @@
 import type { Promisable } from '../../base/index.ts';
-import { adoptResponse, InternalServerError, isRefusal, isReported, isResponse, XRPCError } from '../http/index.ts';
+import {
+  adoptResponse,
+  InternalServerError,
+  isRefusal,
+  isReported,
+  isResponse,
+  XRPCError,
+} from '../http/index.ts';
 import type { Call, ErrorObserver } from './call.ts';
 
 export type ExceptionHandler = (error: unknown, request: Request) => Promisable<Response>;

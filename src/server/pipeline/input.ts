@@ -4,7 +4,20 @@ import { platform } from '#platform';
 
 import { after, type Chunks, chunksOf, collect, type Promisable, streamOf } from '../../base/index.ts';
 import { compileValidator, dataModelFault, type HttpSchema, type SchemaNode } from '../../schema/index.ts';
-import { assertUnread, badRequest, brokenBody, charsetOf, decode, essenceOf, limitBytes, mediaTypeMatcher, parseCodings, parseJsonBody, tooLarge, type XRPCError } from '../http/index.ts';
+import {
+  assertUnread,
+  badRequest,
+  brokenBody,
+  charsetOf,
+  decode,
+  essenceOf,
+  limitBytes,
+  mediaTypeMatcher,
+  parseCodings,
+  parseJsonBody,
+  tooLarge,
+  type XRPCError,
+} from '../http/index.ts';
 import type { Call } from './call.ts';
 
 export interface BodyLimits {

@@ -1,7 +1,14 @@
 import { charge, refundCall } from '#limiter';
 
 import { belongs, checkOptionNames, invalidOption, oncePer } from '../../base/index.ts';
-import { editHeaders, InternalServerError, NotEnoughResourcesError, RateLimitExceededError, refusal, reported } from '../http/index.ts';
+import {
+  editHeaders,
+  InternalServerError,
+  NotEnoughResourcesError,
+  RateLimitExceededError,
+  refusal,
+  reported,
+} from '../http/index.ts';
 import type { Connection } from '../runtime/index.ts';
 import type { Call } from './call.ts';
 import { type RateLimiter, type RateLimitStatus, unwrap } from './limiter/limiter.ts';

@@ -1,7 +1,15 @@
 // What is worked out about a method when it is registered, so that no call has to.
 
 import { checkOptionNames, readChoice, readNumbers } from '../../base/index.ts';
-import { assertBodiesDefined, type HttpSchema, isMethodSchema, type Lexicon, METHOD_KINDS, type MethodSchema, unwrapSchema } from '../../schema/index.ts';
+import {
+  assertBodiesDefined,
+  type HttpSchema,
+  isMethodSchema,
+  type Lexicon,
+  METHOD_KINDS,
+  type MethodSchema,
+  unwrapSchema,
+} from '../../schema/index.ts';
 import type { Call } from './call.ts';
 import type { AuthHook, ContextFunction } from './hooks.ts';
 import { type BodyLimits, compileInput, type InputStage, type Limits } from './input.ts';

@@ -3,7 +3,13 @@
 import { isNsid, type Nsid } from '@atcute/lexicons/syntax';
 
 import type { Promisable } from '../../base/index.ts';
-import { adoptResponse, badRequest, InvalidRequestError, MethodNotImplementedError, XRPCError } from '../http/index.ts';
+import {
+  adoptResponse,
+  badRequest,
+  InvalidRequestError,
+  MethodNotImplementedError,
+  XRPCError,
+} from '../http/index.ts';
 import type { Call } from './call.ts';
 
 export const XRPC_PREFIX = '/xrpc/';

@@ -5,9 +5,22 @@ import type {
 } from '@atcute/lexicons/validations';
 
 import type { Lexicon } from '../../schema/index.ts';
-import { compileHttpRoute, inherit, type Route, type RouteSettings, type RouteTable } from '../pipeline/index.ts';
+import {
+  compileHttpRoute,
+  inherit,
+  type Route,
+  type RouteSettings,
+  type RouteTable,
+} from '../pipeline/index.ts';
 import { misplacedWithSockets, type Subscriptions } from '../subscription/index.ts';
-import type { GroupOptions, HintedAuth, InferredSubscriptionConfig, ParamsOf, ProcedureConfig, QueryConfig } from './handler-types.ts';
+import type {
+  GroupOptions,
+  HintedAuth,
+  InferredSubscriptionConfig,
+  ParamsOf,
+  ProcedureConfig,
+  QueryConfig,
+} from './handler-types.ts';
 import { checkRouteOptionNames, GROUP_OPTIONS, METHOD_OPTIONS } from './options.ts';
 
 /**

@@ -1,5 +1,24 @@
-import { checkOptionNames, invalidOption, optionsOf, pickOptions, type Places, readChoice, readNumbers } from '../../base/index.ts';
-import { type ContextFunction, DEFAULT_LIMITS, type DispatcherOptions, type FetchHandler, INHERITED_OPTIONS, LIMIT_OPTIONS, MISPLACED_OPTIONS, ROUTER_ONLY_OPTIONS, type RouterLimits, type RouteSettings } from '../pipeline/index.ts';
+import {
+  checkOptionNames,
+  invalidOption,
+  optionsOf,
+  pickOptions,
+  type Places,
+  readChoice,
+  readNumbers,
+} from '../../base/index.ts';
+import {
+  type ContextFunction,
+  DEFAULT_LIMITS,
+  type DispatcherOptions,
+  type FetchHandler,
+  INHERITED_OPTIONS,
+  LIMIT_OPTIONS,
+  MISPLACED_OPTIONS,
+  ROUTER_ONLY_OPTIONS,
+  type RouterLimits,
+  type RouteSettings,
+} from '../pipeline/index.ts';
 import { misplacedWithSockets, type SubscriptionOptions } from '../subscription/index.ts';
 
 export interface XRPCRouterOptions<TContext = unknown> extends DispatcherOptions, SubscriptionOptions {
@@ -46,10 +65,12 @@ export function checkRouterOptionNames(
     [...ownNames, ...ROUTER_OPTIONS],
     {
       ...misplacedWithSockets(),
-      ...(!options.middlewares && { cors: 'in middlewares, as cors()' }),
       ...misplaced,
     },
-    { inEffect: [pickOptions(options.limits, LIMIT_OPTIONS), optionsOf(options.websocket)] },
+    {
+      inEffect: [pickOptions(options.limits, LIMIT_OPTIONS), optionsOf(options.websocket)],
+      warnOf: options.middlewares ? {} : { cors: 'in middlewares, as cors()' },
+    },
   );
 }
 

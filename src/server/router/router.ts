@@ -6,7 +6,13 @@ import type { BunAdapter, BunWebSocketHandlers } from '../adapters/index.ts';
 import { Dispatcher, type FetchMiddleware } from '../pipeline/index.ts';
 import { Subscriptions } from '../subscription/index.ts';
 import { RouteGroup } from './group.ts';
-import { checkRouterOptionNames, ROUTER_OPTIONS, type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
+import {
+  checkRouterOptionNames,
+  ROUTER_OPTIONS,
+  type RouterFetch,
+  routerSettings,
+  type XRPCRouterOptions,
+} from './options.ts';
 
 /**
  * Serves XRPC methods, and validates each call against its lexicon. Export it as the default on Bun, Deno and Workers,

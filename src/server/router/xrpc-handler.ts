@@ -3,8 +3,24 @@ import type { XRPCProcedureMetadata, XRPCQueryMetadata } from '@atcute/lexicons/
 import { builtFrom, checkOptionNames, pickOptions, type Promisable } from '../../base/index.ts';
 import { type HttpSchema, type Lexicon, unwrapSchema } from '../../schema/index.ts';
 import { compileHttpRoute, type ContextFunction, Dispatcher, MISPLACED_OPTIONS } from '../pipeline/index.ts';
-import type { HandlerContext, HintedAuth, InputOf, OutputOf, ParamsOf, ProcedureConfig, QueryConfig, RouteConfig } from './handler-types.ts';
-import { checkRouteOptionNames, METHOD_OPTIONS, ROUTER_OPTIONS, type RouterFetch, routerSettings, type XRPCRouterOptions } from './options.ts';
+import type {
+  HandlerContext,
+  HintedAuth,
+  InputOf,
+  OutputOf,
+  ParamsOf,
+  ProcedureConfig,
+  QueryConfig,
+  RouteConfig,
+} from './handler-types.ts';
+import {
+  checkRouteOptionNames,
+  METHOD_OPTIONS,
+  ROUTER_OPTIONS,
+  type RouterFetch,
+  routerSettings,
+  type XRPCRouterOptions,
+} from './options.ts';
 
 interface SingleMethod<TSchema, TContext> {
   /** The method to serve. */

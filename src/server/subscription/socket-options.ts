@@ -1,4 +1,11 @@
-import { belongs, checkOptionNames, invalidOption, pickOptions, type Places, readNumbers } from '../../base/index.ts';
+import {
+  belongs,
+  checkOptionNames,
+  invalidOption,
+  pickOptions,
+  type Places,
+  readNumbers,
+} from '../../base/index.ts';
 import { MISPLACED_OPTIONS, type WebSocketConnection } from '../pipeline/index.ts';
 
 export interface WebSocketOptions {

@@ -3,7 +3,23 @@ import type { XRPCSubscriptionMetadata } from '@atcute/lexicons/validations';
 import { readNumbers } from '../../base/index.ts';
 import type { Lexicon } from '../../schema/index.ts';
 import { NotEnoughResourcesError, refusal } from '../http/index.ts';
-import { type Call, compileMethod, enforceRateLimits, type ErrorObserver, handlerContext, isBug, noWebSockets, type RateLimit, type RouteOptions, type RouterLimits, type RouteSettings, runHooks, type SubscriptionRoute, type WebSocketAdapter, type WebSocketConnection } from '../pipeline/index.ts';
+import {
+  type Call,
+  compileMethod,
+  enforceRateLimits,
+  type ErrorObserver,
+  handlerContext,
+  isBug,
+  noWebSockets,
+  type RateLimit,
+  type RouteOptions,
+  type RouterLimits,
+  type RouteSettings,
+  runHooks,
+  type SubscriptionRoute,
+  type WebSocketAdapter,
+  type WebSocketConnection,
+} from '../pipeline/index.ts';
 import { endWithError, XRPCSubscriptionError } from './error.ts';
 import { compileEncoders, type FrameEncoder, loadCbor } from './frames.ts';
 import { offeredProtocols, refuseHandshake } from './handshake.ts';

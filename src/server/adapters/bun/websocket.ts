@@ -1,5 +1,10 @@
 import type { Frame, SocketHandler, WebSocketAdapter } from '../../pipeline/index.ts';
-import { badHandshake, BufferedSocket, socketTuning, type WebSocketOptions } from '../../subscription/index.ts';
+import {
+  badHandshake,
+  BufferedSocket,
+  socketTuning,
+  type WebSocketOptions,
+} from '../../subscription/index.ts';
 
 interface SocketData {
   readonly handler: SocketHandler;

@@ -1,6 +1,11 @@
 import { builtFrom, readNumbers } from '../../../base/index.ts';
 import type { WebSocketAdapter, WebSocketConnection } from '../../pipeline/index.ts';
-import { checkSocketOptionNames, CLIENT_FRAME_BYTES, closeOnLargeMessage, type WebSocketOptions } from '../../subscription/index.ts';
+import {
+  checkSocketOptionNames,
+  CLIENT_FRAME_BYTES,
+  closeOnLargeMessage,
+  type WebSocketOptions,
+} from '../../subscription/index.ts';
 
 declare const WebSocketPair: (new () => { 0: WebSocket; 1: WebSocket & { accept(): void } }) | undefined;
 

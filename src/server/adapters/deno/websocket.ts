@@ -1,6 +1,13 @@
 import { builtFrom } from '../../../base/index.ts';
 import type { WebSocketAdapter } from '../../pipeline/index.ts';
-import { badHandshake, BufferedSocket, checkSocketOptionNames, closeOnLargeMessage, socketTuning, type WebSocketOptions } from '../../subscription/index.ts';
+import {
+  badHandshake,
+  BufferedSocket,
+  checkSocketOptionNames,
+  closeOnLargeMessage,
+  socketTuning,
+  type WebSocketOptions,
+} from '../../subscription/index.ts';
 
 declare const Deno: {
   upgradeWebSocket(

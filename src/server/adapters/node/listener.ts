@@ -2,7 +2,13 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Http2ServerRequest, Http2ServerResponse } from 'node:http2';
 
 import { after, attempt, checkOptionNames, optionsOf, type Promisable } from '../../../base/index.ts';
-import { adoptResponse, badRequest, discardBody, InternalServerError, type XRPCError } from '../../http/index.ts';
+import {
+  adoptResponse,
+  badRequest,
+  discardBody,
+  InternalServerError,
+  type XRPCError,
+} from '../../http/index.ts';
 import { Dispatcher, dispatcherOf, isBug, MISPLACED_OPTIONS, XRPC_PREFIX } from '../../pipeline/index.ts';
 import { JsonResponse } from '../../runtime/index.ts';
 import { Http2Call, NodeCall } from './node-call.ts';

@@ -2,7 +2,14 @@ import { once } from 'node:events';
 import * as http from 'node:http';
 import type { AddressInfo } from 'node:net';
 
-import { belongs, checkOptionNames, deadlineIn, msUntil, optionsOf, readNumbers } from '../../../base/index.ts';
+import {
+  belongs,
+  checkOptionNames,
+  deadlineIn,
+  msUntil,
+  optionsOf,
+  readNumbers,
+} from '../../../base/index.ts';
 import { badRequest } from '../../http/index.ts';
 import { MISPLACED_OPTIONS } from '../../pipeline/index.ts';
 import { joinBatch } from '../../runtime/index.ts';
@@ -116,8 +123,8 @@ function buildServer(target: Servable, options: ServerOptions): XRPCServer {
  * process.once('SIGTERM', () => server.terminate());
  */
 export async function serve(target: Servable, options: ServeOptions = {}): Promise<ListeningServer> {
-  const misplaced = { ...MISPLACED_OPTIONS, ...(options.host === undefined && { hostname: 'in host' }) };
-  checkOptionNames('serve', options, ['port', 'host', 'terminateSeconds'], misplaced, {
+  checkOptionNames('serve', options, ['port', 'host', 'terminateSeconds'], MISPLACED_OPTIONS, {
+    warnOf: options.host === undefined ? { hostname: 'in host' } : {},
     inEffect: [optionsOf(target)],
   });
   const { port = 3000, host, ...serverOptions } = options;

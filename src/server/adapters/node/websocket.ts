@@ -4,8 +4,21 @@ import type { Duplex } from 'node:stream';
 import { type ServerOptions, WebSocketServer } from 'ws';
 
 import { builtFrom } from '../../../base/index.ts';
-import { type Dispatcher, type SocketHandler, Upgrade, type WebSocketAdapter, XRPC_PREFIX } from '../../pipeline/index.ts';
-import { type BufferedSocket, checkSocketOptionNames, namesWebSocket, type SocketTuning, socketTuning, type WebSocketOptions } from '../../subscription/index.ts';
+import {
+  type Dispatcher,
+  type SocketHandler,
+  Upgrade,
+  type WebSocketAdapter,
+  XRPC_PREFIX,
+} from '../../pipeline/index.ts';
+import {
+  type BufferedSocket,
+  checkSocketOptionNames,
+  namesWebSocket,
+  type SocketTuning,
+  socketTuning,
+  type WebSocketOptions,
+} from '../../subscription/index.ts';
 import { type PendingWork, refuseOnSocket } from './connections.ts';
 import { dispatcherFor, respond, type Servable } from './listener.ts';
 import { NodeCall } from './node-call.ts';

@@ -3,7 +3,14 @@
 
 import { CircuitBreaker, timerDelay, withTimeout } from '../../../base/index.ts';
 import type { Call } from '../call.ts';
-import { consume, type FlexibleLimiter, type RateLimiter, type RateLimitStatus, STORE_TIMEOUT_MS, unwrap } from './limiter.ts';
+import {
+  consume,
+  type FlexibleLimiter,
+  type RateLimiter,
+  type RateLimitStatus,
+  STORE_TIMEOUT_MS,
+  unwrap,
+} from './limiter.ts';
 import { isCommandTimeout, isDisconnected, untilAnswering } from './redis-client.ts';
 
 interface Store {
