@@ -152,7 +152,8 @@ function withoutExtras() {
   const external = [];
   const rows = Object.entries({ Nothing: '', ...EXTRAS }).map(([name, files]) => {
     for (const file of files.match(/\S+/g) ?? []) external.push(`./src/${file}.ts`);
-    const code = build(contents, { minify: true, alias, external });
+    // A folder's index also leads to its files for Node, which are then found to be unused.
+    const code = build(contents, { minify: true, alias, external: [...external, 'node:*'] });
     for (const file of external) assert.ok(code.includes(file), `the Worker does not import ${file}`);
     return [name, whole(gzipped(code)), (gzipped(code) / peerBytes).toFixed(2)];
   });

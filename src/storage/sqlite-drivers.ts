@@ -33,6 +33,11 @@ export interface Transactions {
   transactionIfFree<T>(work: () => T): T;
   /** As `transaction`, but inside another transaction it is a savepoint. */
   transactionOrSavepoint<T>(work: () => T): T;
+  /**
+   * As `transaction`, but the savepoint `name` begins it, so that the commit fails with "no such savepoint" if `work` has
+   * put another transaction in its place. None may be open. `table` is any table, for a write that takes the lock.
+   */
+  namedTransaction?<T>(name: string, table: string, work: () => T): T;
   /** Returns `undefined` if the driver does not tell. Absent for a Durable Object, whose SQL cannot begin or commit. */
   isInTransaction?(): boolean | undefined;
 }
@@ -116,6 +121,11 @@ function databaseDriver(db: SqliteDatabase): Driver {
     prepare: (sql) => prepareOn(db, sql),
     isInTransaction,
     transaction,
+    namedTransaction(name, table, work) {
+      db.exec(`SAVEPOINT ${name}`);
+      const lockAndWork = () => (db.exec(`DELETE FROM ${table} WHERE 0`), work());
+      return runAndEnd(lockAndWork, { ...COMMIT, keep: `RELEASE ${name}` });
+    },
     transactionIfFree(work) {
       const [setting] = db.prepare('PRAGMA busy_timeout').all() as { timeout: number | bigint }[];
       db.exec('PRAGMA busy_timeout = 0');

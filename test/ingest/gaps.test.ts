@@ -210,6 +210,20 @@ describe('an event that another overtakes on the legacy Jetstream', () => {
     await readAll(source, cursor, [4]);
   });
 
+  test.for([
+    [400, 100],
+    [20, 20],
+  ])('arrives after a restart, though overtaken by %d ms and %d events', async ([jumpMs, count]) => {
+    const [server, cursor, time] = [await startJetstream({ legacy: true }), memoryCursor(), ago(1000)];
+    server.add(commit(1), time);
+    server.add({ ...commit(2), isCompacted: true }, time + 10);
+    for (const key of range(3, count + 2)) server.add(commit(key), time + jumpMs + key);
+    const url = `${server.url}/subscribe`;
+    await readAll(jetstream({ url, startAt: 0 }), cursor, [1, ...range(3, count + 2)]);
+    server.log[1].isCompacted = false;
+    await readAll(jetstream({ url }), cursor, [2]);
+  });
+
   test('arrives, among repeats, with a store that has room only for a short cursor', async () => {
     let saved;
     const save = (text) => (text.length > 255 ? Promise.reject(new Error('too long')) : (saved = text));

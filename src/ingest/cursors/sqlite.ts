@@ -16,6 +16,7 @@ const OUTAGE =
   /^(SQLITE_\w+: )?(database is locked|database or disk is full|attempt to write a readonly database|disk I\/O error|unable to open database file)(: SQLITE_.*)?$/;
 /** For a library such as knex, which puts the SQL before the message. node:sqlite keeps the message in `errstr`. */
 const OUTAGE_CODE = /^SQLITE_(BUSY|FULL|READONLY|IOERR|CANTOPEN)/;
+const SAVEPOINT = 'xrpc_batch';
 /** Foreign keys are the only constraints that SQLite can defer. */
 const DEFERRED_VIOLATION = /FOREIGN KEY constraint failed/;
 
@@ -28,7 +29,7 @@ class SqliteSession implements CursorSession<undefined> {
   saved: string | undefined;
   readonly transactions: Transactions<undefined> = {
     isSynchronous: true,
-    commit: async (work) => this.#commit(() => this.#guarded(() => work(undefined) as string | undefined)),
+    commit: async (work) => this.#commitHandlers(() => work(undefined) as string | undefined),
     checkHandler: () => {
       if (!(this.#sqlite.isInTransaction?.() ?? this.#hasSentinel())) throw new TransactionEnded();
     },
@@ -49,7 +50,7 @@ class SqliteSession implements CursorSession<undefined> {
   }
 
   async save(cursor: string): Promise<void> {
-    this.#commit(() => cursor);
+    this.saved = this.#sqlite.transaction(() => this.#advance(() => cursor));
   }
 
   async findOutage(error: unknown): Promise<unknown> {
@@ -58,37 +59,50 @@ class SqliteSession implements CursorSession<undefined> {
 
   close(): void {}
 
-  #commit(work: () => string | undefined): void {
-    try {
-      this.saved = this.#sqlite.transaction(() => {
-        const found = this.#load(this.#name);
-        if (found !== this.saved) throw cursorMoved(this.#name, this.saved, found);
-        const cursor = work();
-        if (cursor !== undefined) this.#store(this.#name, cursor);
-        return cursor ?? this.saved;
-      });
-    } catch (error) {
-      if (isOutage(error) || !this.#hasSentinel()) throw error;
+  /** Runs `work` if the cursor is still ours, and stores the cursor that it returns. */
+  #advance(work: () => string | undefined): string | undefined {
+    const found = this.#load(this.#name);
+    if (found !== this.saved) throw cursorMoved(this.#name, this.saved, found);
+    const cursor = work();
+    if (cursor !== undefined) this.#store(this.#name, cursor);
+    return cursor ?? this.saved;
+  }
+
+  /**
+   * Handlers share the handle, so nothing keeps them from ending the transaction. A savepoint that has gone shows that
+   * one did, and the sentinel shows whether it committed.
+   */
+  #commitHandlers(runHandlers: () => string | undefined): void {
+    const sqlite = this.#sqlite;
+    const withSentinel = (work: typeof runHandlers) => () => {
+      this.#store(this.#sentinel, '');
+      const saved = this.#advance(work);
       this.#deleteSentinel();
-      throw new TransactionEnded({ wasCommitted: true });
+      return saved;
+    };
+    try {
+      // A savepoint within a transaction copies each page that changes, so where it can, it begins the transaction.
+      this.saved =
+        sqlite.isInTransaction?.() === false
+          ? sqlite.namedTransaction!(SAVEPOINT, 'xrpc_cursors', withSentinel(runHandlers))
+          : sqlite.transaction(withSentinel(() => this.#inSavepoint(runHandlers)));
+    } catch (error) {
+      if (isOutage(error)) throw error;
+      if (this.#hasSentinel()) {
+        this.#deleteSentinel();
+        throw new TransactionEnded({ wasCommitted: true });
+      }
+      throw messageOf(error).includes(`no such savepoint: ${SAVEPOINT}`) ? new TransactionEnded() : error;
     }
   }
 
-  /** Handlers share the handle, so nothing keeps them from ending the transaction. This makes it show. */
-  #guarded(work: () => string | undefined): string | undefined {
-    const sqlite = this.#sqlite;
-    this.#store(this.#sentinel, '');
+  #inSavepoint<T>(work: () => T): T {
     // A Durable Object refuses savepoints, but COMMIT and BEGIN as well.
-    const canBeginAnother = sqlite.isInTransaction !== undefined;
-    if (canBeginAnother) sqlite.run('SAVEPOINT xrpc_batch');
-    const cursor = work();
-    try {
-      if (canBeginAnother) sqlite.run('RELEASE xrpc_batch');
-    } catch (error) {
-      throw isOutage(error) ? error : new TransactionEnded();
-    }
-    this.#deleteSentinel();
-    return cursor;
+    if (!this.#sqlite.namedTransaction) return work();
+    this.#sqlite.run(`SAVEPOINT ${SAVEPOINT}`);
+    const result = work();
+    this.#sqlite.run(`RELEASE ${SAVEPOINT}`);
+    return result;
   }
 
   #hasSentinel(): boolean {

@@ -66,13 +66,14 @@ export function lagOf({ origin, time }: Fingerprint): number | undefined {
 }
 
 function format({ subject, change, origin, time }: Fingerprint): string {
-  return [subject, change, origin, time].map((number) => number.toString(36)).join('.');
+  // Several times faster than a number's own `toString`, for those beyond 32 bits.
+  return [subject, change, origin, time].map((number) => BigInt(number).toString(36)).join('.');
 }
 
 function parse(text: string): Fingerprint {
   const [subject = 0, change = 0, origin = 0, time = 0] = text
     .split('.')
-    .map((part) => Number.parseInt(part, 36));
+    .map((part) => Number.parseInt(part, 36) || 0);
   return { subject, change, origin, time };
 }
 
@@ -88,7 +89,9 @@ export class RecentEvents {
   readonly #capacity: number;
   /** Only added to, or replaced by a copy, so that a snapshot needs only its length. */
   #entries: Entry[] = [];
+  /** Holds the first `#indexed` entries. Most streams never look an event up, so the rest wait until one does. */
   readonly #bySubject = new Map<number, Entry>();
+  #indexed = 0;
   #latest: number;
 
   constructor(capacity: number, since: number, events = '') {
@@ -133,11 +136,10 @@ export class RecentEvents {
   add({ subject, change, origin, time }: Fingerprint): void {
     const entry = { subject, change, origin, time, latestBefore: this.#latest, earlier: undefined };
     this.#latest = Math.max(this.#latest, time);
-    this.#link(entry);
     if (this.#entries.push(entry) < 2 * this.#capacity) return;
     this.#entries = this.#entries.slice(this.#capacity);
     this.#bySubject.clear();
-    for (const kept of this.#entries) this.#link(kept);
+    this.#indexed = 0;
   }
 
   /** Gives a function that lists the events read up to now: at most `count`, back to `since`, and those that tell the lag. */
@@ -155,12 +157,16 @@ export class RecentEvents {
     };
   }
 
-  #link(entry: Entry): void {
-    entry.earlier = this.#bySubject.get(entry.subject);
-    this.#bySubject.set(entry.subject, entry);
+  #indexNewEntries(): void {
+    for (; this.#indexed < this.#entries.length; this.#indexed++) {
+      const entry = this.#entries[this.#indexed]!;
+      entry.earlier = this.#bySubject.get(entry.subject);
+      this.#bySubject.set(entry.subject, entry);
+    }
   }
 
   #some(subject: number, matches: (entry: Entry) => boolean): boolean {
+    this.#indexNewEntries();
     for (let entry = this.#bySubject.get(subject); entry; entry = entry.earlier) {
       if (matches(entry)) return true;
     }

@@ -20,6 +20,12 @@ const OVERTAKE_MS = 1000;
 /** How many events are remembered and saved, for a change of server and against overtaking. */
 const FOR_OVERLAP = { remembered: 50_000, saved: 256 };
 const FOR_OVERTAKING = { remembered: 4000, saved: 4000 };
+/**
+ * A long list slows each commit. An overtaking shows as a jump in time and then as late events, so while there has been
+ * neither, the last few events are enough.
+ */
+const SAVED_WHILE_EVEN = 32;
+const JUMP_MS = 50;
 
 function firstPosition(startAt: number | Date | undefined, host: string, now: number): JetstreamPosition {
   if (startAt === undefined) return positionAt(NO_SERVER, now - SLACK_MS);
@@ -56,6 +62,8 @@ export class JetstreamTracker {
   #asksByTime = false;
   /** The legacy server has surely switched to live events by this time. */
   #liveAt = Infinity;
+  /** The position's time when an event last came late, or after a jump in time. */
+  #unevenAt = -Infinity;
 
   constructor(startAt: number | Date | undefined, hosts: readonly string[], context: ReaderContext) {
     const saved = context.position as JetstreamPosition | undefined;
@@ -149,6 +157,7 @@ export class JetstreamTracker {
       this.#position = { sequence: this.#host, cursor, count: cursor === last.cursor ? count + 1 : 1, time };
       this.markerDid = isMarker ? (did as string) : undefined;
     }
+    if (isLate || (count > 0 && time - last.time! > JUMP_MS)) this.#unevenAt = this.#position.time!;
     this.#recent.add(event);
     return this.#positionToSave();
   }
@@ -238,10 +247,11 @@ export class JetstreamTracker {
     const mayOverlap = this.#hasSeveralServers || overlapUntil !== undefined;
     const startTime = (time - this.#startTime < 24 * HOUR_MS && this.#startTime) || undefined;
     const marker = this.markerDid;
+    const mostSaved = time - this.#unevenAt > OVERTAKE_MS ? SAVED_WHILE_EVEN : FOR_OVERTAKING.saved;
     const listSince = this.#recent.snapshot();
 
     function toJSON(): SavedRecent {
-      const least = listSince(from ?? Infinity, FOR_OVERTAKING.saved);
+      const least = listSince(from ?? Infinity, mostSaved);
       const more = mayOverlap ? listSince(time - MAX_OVERLAP_MS - SKEW_MS, FOR_OVERLAP.saved) : least;
       // On a busy stream the most events that can be saved span too little time to help, and would slow each commit.
       const isUseful = more.length < FOR_OVERLAP.saved || more.since < time - SKEW_MS;
