@@ -94,7 +94,6 @@ test.for(
     toRequestListener: 'auth limits middlewares',
     serviceAuth: 'replayStore acceptAudiences',
     cors: 'auth',
-    tap: 'startAt',
   }),
 )('%s refuses %s', async ([owner, name]) => {
   await expect(async () => create[owner]({ [name]: 1 })).rejects.toThrow(
@@ -116,7 +115,7 @@ test.for(
     Indexer: 'signal name',
     jetstream: 'timeoutSeconds retries concurrency did',
     firehose: 'timeoutSeconds',
-    tap: 'timeoutSeconds',
+    tap: 'timeoutSeconds startAt',
     sqliteCursor: 'timeoutSeconds',
     postgresCursor: 'timeoutSeconds',
   }),

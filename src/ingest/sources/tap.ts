@@ -35,7 +35,6 @@ export function tapEvents({ type, record, identity }: Message): RepoEvent[] {
 export function tap(options: TapOptions): Source {
   const taken = checkSourceOptions('tap', options, ['password'], {
     dids: "in Tap's own settings",
-    startAt: 'on jetstream or firehose, since Tap keeps its own position',
   });
   const { url, password } = options;
   const settings = socketSettingsOf({

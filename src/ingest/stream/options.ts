@@ -57,6 +57,7 @@ export function checkSourceOptions(
       'whenCursorLost',
       'onError',
     ),
+    startAt: 'on jetstream or firehose, since Tap keeps its own position',
     ...(ownNames.includes('dids') && { did: 'in dids' }),
   };
   checkOptionNames(owner, given, known, refused, { warnOf });

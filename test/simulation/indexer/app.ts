@@ -8,7 +8,8 @@ import { numberIn } from './records.ts';
 import { accountRow, commitRow, recordRow } from './rows.ts';
 
 function runIndexer({ source, wantsAccounts }, { signal, ...options }, sourceOptions, { write, fail }) {
-  const open = { jetstream, failover: jetstream, repos: firehose, tap }[source];
+  const openTap = ({ startAt: _startAt, ...others }) => tap(others);
+  const open = { jetstream, failover: jetstream, repos: firehose, tap: openTap }[source];
   const indexer = new Indexer({ ...options, source: open(sourceOptions) }).addCollection(AppBskyFeedPost, {
     put({ did, rkey, record, time }, transaction) {
       if (time > Date.now()) fail(new Error(`event ${record.text} is dated after its arrival`));
