@@ -17,6 +17,7 @@ const slow = [
   'test/conformance/node.test.ts',
   'test/events/postgres.test.ts',
   'test/examples/labeler.test.ts',
+  'test/middlewares/rate-limit-outage.test.ts',
 ];
 
 /** These change a global for good, so each has a process of its own. */
