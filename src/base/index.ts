@@ -22,6 +22,7 @@ export {
 export { after, attempt, isAsyncFunction, isPromise, type Promisable } from './promisable.ts';
 export { suggest } from './suggest.ts';
 export {
+  atEndOfTurn,
   type Deadline,
   deadlineIn,
   msUntil,

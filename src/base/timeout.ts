@@ -59,6 +59,9 @@ export function sleep(ms: number, signal: AbortSignal): Promise<void> {
   });
 }
 
+/** Read at load, so that a test's fake timers do not hold a store or a lookup up. */
+export const atEndOfTurn: (callback: () => void) => unknown = globalThis.setImmediate ?? queueMicrotask;
+
 /** Lets the event loop read its sockets. */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) =>

@@ -1,11 +1,8 @@
-import { builtFrom } from '../base/index.ts';
+import { atEndOfTurn, builtFrom } from '../base/index.ts';
 import type { DurableObjectSqlStorage, SqliteHandle } from '../storage/index.ts';
 import { storeConnection } from '../storage/internal.ts';
 import { SqliteEventTables } from './sqlite-tables.ts';
 import { checkStoreOptions, type EventStore, synchronousStores } from './store.ts';
-
-// Read at load, so that a test's fake timers do not hold an append up.
-const atEndOfTurn: (callback: () => void) => unknown = globalThis.setImmediate ?? queueMicrotask;
 
 /**
  * Keeps events in SQLite, in tables named `xrpc_event*`. It is as durable as the handle's own settings make a commit.

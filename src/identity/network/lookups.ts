@@ -1,4 +1,4 @@
-import { Lru, withTimeout } from '../../base/index.ts';
+import { atEndOfTurn, Lru, withTimeout } from '../../base/index.ts';
 
 export interface LookupBounds {
   readonly failureSeconds: number;
@@ -32,9 +32,6 @@ export interface Attempt {
 }
 
 type Load<TValue> = (attempt: Attempt) => Promise<TValue>;
-
-// Read at load, so that a test's fake timers do not hold a lookup up.
-const atEndOfTurn = globalThis.setImmediate ?? queueMicrotask;
 
 /** After a pause of the event loop, a kept-alive connection may have closed unseen, and would fail the lookup. */
 function readSockets(): Promise<void> {
